@@ -1,0 +1,177 @@
+"""What an analysis returns. Spectra are one-sided, and None stands for what the record cannot give."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.units import Quantity, quantity
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Rows that rise in frequency, about 200 a decade. Densities are in rad²/Hz."""
+
+    frequency: Quantity
+    phase_noise: Quantity
+    """The method's equalised measurement, spurs included."""
+    low: Quantity
+    high: Quantity
+    """With `low`, the 95 % interval of `phase_noise`."""
+    model: Quantity
+    """The smooth model that fed the filter; NaN for `inv`."""
+    inverse: Quantity
+    """INV, the plain division."""
+    inverse_minus_floor: Quantity
+    """INV minus the floor's term. It can be negative."""
+    floor: Quantity
+    """The detection floor of the demodulated phase; NaN where it is unknown."""
+    bridged: np.ndarray
+    """True where the row lies at a pole, so that the model says more than the measurement."""
+
+    @property
+    def frequency_noise(self) -> Quantity:
+        return quantity(self.phase_noise.m_as("rad**2/Hz") * self.frequency.m_as("Hz") ** 2, "Hz**2/Hz")
+
+    @property
+    def ssb_phase_noise(self) -> np.ndarray:
+        """L(f) in dBc/Hz, a unit that pint lacks."""
+        return 10 * np.log10(self.phase_noise.m_as("rad**2/Hz") / 2)
+
+
+@dataclass(frozen=True)
+class Spur:
+    """A tone in the spectrum."""
+
+    frequency: Quantity
+    phase_rms: Quantity
+    """As a phase modulation of the laser."""
+    origin: str
+    """`laser` for a pure phase tone, `detection` for one with an equal amplitude part, such as a folded harmonic."""
+
+    @property
+    def power_dbc(self) -> float:
+        """One sideband against the carrier."""
+        return float(10 * np.log10(self.phase_rms.m_as("rad") ** 2 / 2))
+
+
+@dataclass(frozen=True)
+class Linewidth:
+    """The laser's linewidths, in Hz."""
+
+    intrinsic: Quantity | None
+    intrinsic_uncertainty: Quantity | None
+    """One standard deviation."""
+    intrinsic_is_upper_bound: bool
+    """True where the frequency noise shows no white plateau."""
+    beta: Quantity | None
+    fwhm: Quantity | None
+    observation_time: Quantity
+    """To which `beta` and `fwhm` belong."""
+    times: Quantity
+    beta_against_time: Quantity
+    fwhm_against_time: Quantity
+    """With `beta_against_time`, one value for each of `times`; NaN where there is none."""
+
+
+@dataclass(frozen=True)
+class Stability:
+    """Integrals of the spectrum."""
+
+    integrated_phase: Quantity | None
+    """The rms phase over `band`, in rad."""
+    band: Quantity
+    """Two offsets."""
+    averaging_times: Quantity
+    allan_deviation: Quantity
+    """In Hz. Divide by the optical frequency for the fractional one."""
+
+
+@dataclass(frozen=True)
+class Fringes:
+    """The records of one delay, and the fit to their fringes. Uncertainties are one standard deviation."""
+
+    records: tuple[str, ...]
+    carrier: Quantity
+    delay: Quantity
+    delay_uncertainty: Quantity | None
+    """None where no fringe is visible, and the delay is the stated one."""
+    stated_delay: Quantity | None
+    noise_floor: Quantity | None
+    noise_floor_uncertainty: Quantity | None
+    floor_shape: str
+    """`flat`, `tilted` or `measured`."""
+    visible: int
+    """How many fringes stand out of the floor."""
+    frequency: Quantity
+    measured: Quantity
+    """S_Δφ at `frequency`, in rad²/Hz: at most a few thousand points."""
+    fitted: Quantity
+
+
+@dataclass(frozen=True)
+class Beat:
+    """The beat note of the first record and channel."""
+
+    channels: tuple[str, ...]
+    sample_rate: Quantity
+    samples: int
+    """Of all records and segments together."""
+    used: float
+    """The share of them that is in the spectrum; the rest was spoilt."""
+    amplitude: Quantity
+    """Peak, in V (in codes, taken for volts, where the file has no scaling)."""
+    snr: Quantity
+    """In dB, over the demodulated band."""
+    clipped: float
+    """The share of samples at the ADC's rails."""
+    frequency: Quantity
+    psd: Quantity
+    """The sampled signal's spectrum at `frequency`, in V²/Hz: at most a few thousand points."""
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """KRR's grid search."""
+
+    length_scales: Quantity
+    regularizations: np.ndarray
+    error: np.ndarray
+    """The mean squared error of the log10 target, a row for each length scale."""
+    length_scale: Quantity
+    regularization: float
+    excluded: Quantity
+    """The bands without training samples, as rows of (from, to) in Hz."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """A laser's phase noise, with all that is needed to judge it."""
+
+    settings: Settings
+    spectrum: Spectrum
+    fringes: tuple[Fringes, ...]
+    """One for each delay, in the order of the records."""
+    beat: Beat
+    spurs: tuple[Spur, ...]
+    linewidth: Linewidth
+    stability: Stability
+    cross_validation: CrossValidation | None
+    recommended_delay: Quantity | None
+    """The delay that would suit this laser at this floor."""
+    warnings: tuple[str, ...]
+    """Reasons to doubt the result, each with its cure. A clean record has none."""
+    notes: tuple[str, ...]
+    """Choices that were made for the user, such as the channel."""
+
+    @property
+    def carrier(self) -> Quantity:
+        return self.fringes[0].carrier
+
+    @property
+    def delay(self) -> Quantity:
+        return self.fringes[0].delay
+
+    @property
+    def noise_floor(self) -> Quantity | None:
+        return self.fringes[0].noise_floor

@@ -1,0 +1,10 @@
+"""How long work reports its progress, and how it is stopped."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Called often with a stage's name and the share of it that is done. It stops the work by raising `Aborted`."""
+
+
+def silent(stage: str, done: float) -> None:
+    """Report nothing."""

@@ -1,0 +1,100 @@
+"""Our own record format: raw ADC codes, their scaling and a snapshot of the bench, in HDF5."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError, check_format_version
+from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.storage import atomic
+from pymeasure_sdsh.version import __version__
+
+FORMAT = "pymeasure-sdsh record"
+FORMAT_VERSION = 1
+
+
+class RecordWriter:
+    """Takes a record's channels block by block."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file = file
+
+    def add(self, channel: Channel, *, dark: bool = False) -> None:
+        """Copy a channel. Its `read` is called once for each block, in order, so it may be a live transfer."""
+        group = self._file.require_group("dark" if dark else "channels")
+        codes = None
+        for segment in range(channel.segments):
+            start = 0
+            for block in channel.blocks(segment):
+                if codes is None:
+                    codes = group.create_dataset(str(len(group)), (channel.segments, channel.samples), block.dtype)
+                codes[segment, start : start + block.size] = block
+                start += block.size
+            if start != channel.samples:
+                raise InputError(f"Channel {channel.name!r} gave {start} of its {channel.samples} samples.")
+        if codes is None or channel.sample_rate_hz is None:
+            raise InputError(f"Channel {channel.name!r} needs samples and a sample rate to be stored.")
+        codes.attrs.update(
+            name=channel.name, sample_rate_hz=channel.sample_rate_hz, gain_v=channel.gain, offset_v=channel.offset
+        )
+        if channel.rails:
+            codes.attrs["rails"] = channel.rails
+
+    def describe(
+        self, *, delay_s: float | None = None, rf_frequency_hz: float | None = None, metadata: Mapping[str, Any]
+    ) -> None:
+        """Store what the bench knew."""
+        known = {"delay_s": delay_s, "rf_frequency_hz": rf_frequency_hz}
+        self._file.attrs.update({key: value for key, value in known.items() if value is not None})
+        self._file.attrs["metadata"] = json.dumps(metadata, allow_nan=False)
+
+
+@contextmanager
+def write_record(path: Path) -> Iterator[RecordWriter]:
+    """Write a record under a temporary name, and rename it when the block ends well. No record is ever replaced."""
+    if path.exists():
+        raise InputError(f"{path} exists, and a record is never replaced. Choose another name.")
+    with atomic(path) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, software_version=__version__)
+        yield RecordWriter(file)
+
+
+def read(path: Path) -> Record:
+    """Open one of our records."""
+    with ExitStack() as stack:
+        file = stack.enter_context(h5py.File(path, "r"))
+        attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
+        check_format_version(attrs.get("format_version"), FORMAT_VERSION, str(path))
+        return Record(
+            _channels(file["channels"]),
+            FORMAT,
+            path,
+            delay_s=attrs.get("delay_s"),
+            rf_frequency_hz=attrs.get("rf_frequency_hz"),
+            dark=_channels(file.get("dark", {})),
+            metadata=json.loads(attrs.get("metadata", "{}")),
+            resources=stack.pop_all(),
+        )
+
+
+def _channels(group: h5py.Group) -> tuple[Channel, ...]:
+    return tuple(_channel(group[str(index)]) for index in range(len(group)))
+
+
+def _channel(codes: h5py.Dataset) -> Channel:
+    attrs = codes.attrs
+    return Channel(
+        attrs["name"],
+        codes.shape[1],
+        float(attrs["sample_rate_hz"]),
+        lambda segment, start, stop: codes[segment, start:stop],
+        float(attrs["gain_v"]),
+        float(attrs["offset_v"]),
+        codes.shape[0],
+        (float(attrs["rails"][0]), float(attrs["rails"][1])) if "rails" in attrs else None,
+    )

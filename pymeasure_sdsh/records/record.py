@@ -1,0 +1,97 @@
+"""A record: ADC codes, their scaling and a rate, read in blocks."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.units import Quantity, QuantityLike, positive, quantity
+
+BLOCK = 1 << 21
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One analogue input. Volts are `code * gain + offset`; codes are integer, float or complex (IQ)."""
+
+    name: str
+    samples: int
+    """In one segment."""
+    sample_rate_hz: float | None
+    """None where the file states no rate."""
+    read: Callable[[int, int, int], np.ndarray] = field(repr=False)
+    """`read(segment, start, stop)` gives exactly those codes in native byte order, from one thread at a time."""
+    gain: float = 1.0
+    offset: float = 0.0
+    segments: int = 1
+    """Separate acquisitions of equal length. The phase is not continuous between them."""
+    rails: tuple[float, float] | None = None
+    """The codes at which the ADC clips, where they are known."""
+
+    @property
+    def sample_rate(self) -> Quantity | None:
+        return None if self.sample_rate_hz is None else quantity(self.sample_rate_hz, "Hz")
+
+    def blocks(self, segment: int = 0, size: int = BLOCK) -> Iterator[np.ndarray]:
+        """One segment's codes, in order."""
+        for start in range(0, self.samples, size):
+            yield self.read(segment, start, min(start + size, self.samples))
+
+
+@dataclass(frozen=True)
+class Record:
+    """What one acquisition or one file holds. Close it, or use it in a `with` block."""
+
+    channels: tuple[Channel, ...]
+    format: str
+    path: Path | None = None
+    delay_s: float | None = None
+    """The delay that the bench stated: a hint, to be checked against the fringes."""
+    rf_frequency_hz: float | None = None
+    """The AOFS's drive frequency, where the bench knew it."""
+    dark: tuple[Channel, ...] = ()
+    """The same channels, at the same range, with the RF off."""
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON values, such as a snapshot of the bench."""
+    warnings: tuple[str, ...] = ()
+    """Sentences about the file, which every result of it repeats."""
+    resources: ExitStack = field(default_factory=ExitStack, repr=False, compare=False)
+
+    @classmethod
+    def from_array(cls, samples: Any, sample_rate: QuantityLike | None = None) -> Self:
+        """Wrap codes or volts that are already in memory: one channel, or a few as rows or columns."""
+        gain = 1.0
+        if hasattr(samples, "units"):
+            gain, samples = positive(quantity(1.0, samples.units), "V", "samples"), samples.magnitude
+        array = np.asarray(samples)
+        if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
+            raise InputError(f"Samples must be numbers in 1 or 2 dimensions, not {array.dtype} of shape {array.shape}.")
+        rows = array[None] if array.ndim == 1 else array if array.shape[0] <= array.shape[1] else array.T
+        rate = None if sample_rate is None else positive(sample_rate, "Hz", "sample_rate")
+
+        def channel(index: int, row: np.ndarray) -> Channel:
+            native = row.dtype.newbyteorder("=")
+            return Channel(f"CH{index}", row.size, rate, lambda _, a, b: row[a:b].astype(native, copy=False), gain)
+
+        return cls(tuple(channel(index, row) for index, row in enumerate(rows, 1)), "array")
+
+    def channel(self, name: str) -> Channel:
+        """The channel of that name, in any case."""
+        for match in (str, lambda text: text.strip().casefold()):
+            if len(found := [channel for channel in self.channels if match(channel.name) == match(name)]) == 1:
+                return found[0]
+        names = ", ".join(repr(channel.name) for channel in self.channels)
+        raise InputError(f"{self.path or 'The record'} has no channel {name!r}. It has {names}.")
+
+    def close(self) -> None:
+        self.resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

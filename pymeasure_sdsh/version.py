@@ -1,0 +1,3 @@
+"""The software's version, which every stored file names."""
+
+__version__ = "0.1.0"
