@@ -1,0 +1,5 @@
+"""`sdsh analyze`."""
+
+
+def analyze() -> None:
+    raise NotImplementedError

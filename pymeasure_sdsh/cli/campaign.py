@@ -1,0 +1,5 @@
+"""`sdsh campaign`."""
+
+
+def campaign() -> None:
+    raise NotImplementedError

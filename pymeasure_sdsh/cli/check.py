@@ -1,0 +1,5 @@
+"""`sdsh check`."""
+
+
+def check() -> None:
+    raise NotImplementedError

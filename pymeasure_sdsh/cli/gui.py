@@ -1,0 +1,5 @@
+"""`sdsh gui`."""
+
+
+def gui() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`sdsh info`."""
+
+
+def info() -> None:
+    raise NotImplementedError

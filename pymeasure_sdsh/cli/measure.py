@@ -1,0 +1,5 @@
+"""`sdsh measure`."""
+
+
+def measure() -> None:
+    raise NotImplementedError

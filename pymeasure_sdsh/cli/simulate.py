@@ -1,0 +1,5 @@
+"""`sdsh simulate`."""
+
+
+def simulate() -> None:
+    raise NotImplementedError
