@@ -147,5 +147,6 @@ def digitize(volts: np.ndarray, *, span: float, bits: int, centre: float = 0.0) 
     A code stands for `centre + code * span / 2**bits` volts.
     """
     top = 2 ** (bits - 1)
-    codes = (volts - centre) * (2 * top / span)
+    codes = volts - centre
+    codes *= 2 * top / span
     return np.clip(np.rint(codes, out=codes), -top, top - 1, out=codes).astype(np.int8 if bits <= 8 else np.int16)

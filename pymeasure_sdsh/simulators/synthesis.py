@@ -21,7 +21,13 @@ def white(seed: Sequence[int], start: int, stop: int) -> np.ndarray:
     first, last = start // WHITE_BLOCK, -(-stop // WHITE_BLOCK)
     blocks = np.empty((last - first, WHITE_BLOCK), np.float32)
     for index, block in enumerate(blocks, first):
-        np.random.Generator(np.random.SFC64([index, *seed])).standard_normal(dtype=np.float32, out=block)
+        # Box-Muller vectorises, which makes it faster than NumPy's `standard_normal`.
+        uniform = np.random.SFC64([index, *seed]).random_raw(WHITE_BLOCK // 2).view(np.int32).astype(np.float32)
+        radius, angle = uniform.reshape(2, -1) * np.float32(2.0**-31)
+        radius = np.sqrt(-2 * np.log(np.abs(radius) + np.float32(2.0**-32)))
+        angle *= np.pi
+        np.multiply(radius, np.cos(angle), out=block[: WHITE_BLOCK // 2])
+        np.multiply(radius, np.sin(angle), out=block[WHITE_BLOCK // 2 :])
     return blocks.ravel()[start - first * WHITE_BLOCK : stop - first * WHITE_BLOCK]
 
 

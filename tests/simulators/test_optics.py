@@ -3,11 +3,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from pymeasure_sdsh.simulators.lasers import Laser
 from pymeasure_sdsh.simulators.optics import Exposure, Optics, digitize
-from pymeasure_sdsh.simulators.synthesis import RATIO, DifferentialPhase
+from pymeasure_sdsh.simulators.synthesis import RATIO, DifferentialPhase, white
 
 RATE, CARRIER, DELAY = 20e6, 6.1e6, 2.4131e-6  # 48.26 samples
 QUIET = Laser(white="0 Hz**2/Hz")
@@ -99,6 +99,12 @@ def test_samples_are_the_same_however_they_are_read_and_never_repeat():
     steps = np.diff(DifferentialPhase(np.ones_like, DELAY, RATE, [1]).read(0, 1 << 20))
     correlation = signal.correlate(steps, steps)[steps.size - 1 :]
     assert abs(correlation[200:]).max() < 0.02 * correlation[0]
+
+
+def test_white_noise_is_gaussian_and_white():
+    noise = white([5], 1000, 201_000)
+    assert stats.kstest(noise, "norm").pvalue > 0.01
+    assert abs(signal.correlate(noise, noise)[noise.size :]).max() < 5.5 * noise.size**0.5
 
 
 def test_memory_does_not_grow_with_the_record():
