@@ -1,5 +1,59 @@
 """`sdsh info`."""
 
+import json
+from pathlib import Path
+from typing import Annotated, Any
 
-def info() -> None:
-    raise NotImplementedError
+import typer
+
+
+def info(
+    record: Annotated[Path, typer.Argument(help="An oscilloscope's file, or one of our records.", show_default=False)],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    sample_rate: Annotated[
+        str | None, typer.Option(metavar="RATE", help="For a file that states none, such as '250 MS/s'.")
+    ] = None,
+    raw_type: Annotated[
+        str | None, typer.Option(metavar="TYPE", help="The type of a file with no header: int16, >i2, complex64...")
+    ] = None,
+) -> None:
+    """Say what a file holds."""
+    from pymeasure_sdsh.records import open_record
+    from pymeasure_sdsh.records.statistics import mean_and_std
+
+    with open_record(record, sample_rate=sample_rate, raw_type=raw_type) as opened:
+        channels = []
+        for channel in opened.channels:
+            mean, std = mean_and_std(channel)
+            channels.append(
+                {
+                    "name": channel.name,
+                    "samples": channel.samples,
+                    "segments": channel.segments,
+                    "sample_rate_hz": channel.sample_rate_hz,
+                    "mean_v": mean,
+                    "std_v": std,
+                }
+            )
+    if as_json:
+        summary = {"format": opened.format, "channels": channels, "warnings": opened.warnings}
+        print(json.dumps(summary, indent=2, allow_nan=False))
+        return
+    lines = [f"{record}: {opened.format}", *map(_describe, channels), *(f"Warning: {w}" for w in opened.warnings)]
+    for line in lines:  # a file's own text must not steer the terminal
+        print("".join(character if character.isprintable() else "?" for character in line))
+
+
+def _describe(channel: dict[str, Any]) -> str:
+    from pymeasure_sdsh.units import si
+
+    size, rate = f"{channel['samples']:,} samples", channel["sample_rate_hz"]
+    if rate:
+        size += f" at {si(rate, 'S/s', 7)} ({si(channel['samples'] / rate, 's')})"
+    else:
+        size += ", no sample rate (give --sample-rate)"
+    if channel["segments"] > 1:
+        size = f"{channel['segments']:,} segments of {size}"
+    if channel["mean_v"] is None:
+        return f"  {channel['name']}: {size}, some of them NaN or infinite"
+    return f"  {channel['name']}: {size}, mean {si(channel['mean_v'], 'V')}, std {si(channel['std_v'], 'V')}"

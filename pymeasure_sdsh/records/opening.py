@@ -1,20 +1,25 @@
-"""Recognising a file by its content, and handing it to its reader."""
+"""Opening a record of any known format."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
+from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import hdf5
-from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.units import QuantityLike, positive
+from pymeasure_sdsh.records import formats, refusals
+from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records.numpy_files import read_raw
+from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.units import QuantityLike, positive, si
 
-
-def is_record(path: str | PathLike[str]) -> bool:
-    """Whether a file in a folder of records is one to analyse."""
-    return Path(path).suffix in (".h5", ".npy", ".csv")
+_SCREEN_POINTS = 2048
+_SCREEN_FORMATS = ("text", "Keysight bin", "Rigol bin")
 
 
 def open_record(
@@ -24,17 +29,101 @@ def open_record(
     raw_type: str | None = None,
     progress: Progress = silent,
 ) -> Record:
-    """Open a record of any known format."""
-    path = Path(path)
-    if path.suffix == ".csv":
-        import pandas as pd
+    """Open a file of any known format, recognised by its content. Close the record, or use it in a `with` block.
 
-        table = pd.read_csv(path)
-        time = table.pop(table.columns[0]).to_numpy()
-        record = Record.from_array(table.to_numpy(), sample_rate or f"{(time.size - 1) / (time[-1] - time[0])} Hz")
-        return replace(record, channels=tuple(replace(c, name=n) for c, n in zip(record.channels, table, strict=True)))
-    record = Record.from_array(np.load(path, mmap_mode="r")) if path.suffix == ".npy" else hdf5.read(path)
-    if sample_rate is not None:
-        rate = positive(sample_rate, "Hz", "sample_rate")
-        record = replace(record, channels=tuple(replace(c, sample_rate_hz=rate) for c in record.channels))
-    return replace(record, path=path)
+    :param sample_rate: for a file that states none. It overrides the file's own, with a warning.
+    :param raw_type: the NumPy type of a file with no header, such as `int16`, `>i2` or `complex64`.
+    :param progress: called while text is converted or an archive is unpacked.
+    """
+    path = Path(path)
+    rate = None if sample_rate is None else positive(sample_rate, "Hz", "sample_rate")
+    source = Source(path, progress)
+    with source.resources:
+        with _naming(path):
+            record = _read(source, raw_type)
+            channels = _checked(record.channels, path)
+        warnings = list(record.warnings)
+        if record.format in _SCREEN_FORMATS and (samples := channels[0].samples) <= _SCREEN_POINTS:
+            warnings.append(
+                f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "
+                "Export the whole memory."
+            )
+        record = replace(record, channels=channels, dark=_checked(record.dark, path), warnings=tuple(warnings))
+        if rate is not None:
+            record = _at_rate(record, rate)
+        return replace(record, path=path, resources=source.resources.pop_all())
+
+
+def _read(source: Source, raw_type: str | None) -> Record:
+    if source.path.is_dir():
+        raise InputError("it is a folder. Give a file in it.")
+    if not (head := formats.read_head(source.path)):
+        raise InputError("it is empty. Copy or save it again.")
+    reader = formats.identify(source.path, head)
+    if raw_type is not None:
+        # The first samples of a raw file can look like text, or like Rigol's four-byte marks.
+        if reader not in (None, "rigol:read", formats.TEXT) or formats.has_rows(head):
+            raise InputError("it has a format of its own. Leave out --raw-type, which is for files with no header.")
+        return read_raw(source, raw_type)
+    if reader is None:
+        raise InputError(
+            "its format is unknown, or its start is damaged. If it is raw samples, give --raw-type (such as int16) and "
+            "--sample-rate. Otherwise save it as CSV; of Siglent's .bin layouts, only the SDS1000X-E's is read."
+        )
+    return formats.load(reader)(source)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Put the file's name on a refusal. Libraries fail on a damaged file with every kind of exception."""
+    try:
+        yield
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise InputError(f"{path}: {error}") from error
+    except (SdshError, ImportError):
+        raise
+    except MemoryError as error:
+        raise InputError(f"{path}: its format has to be loaded whole, and it does not fit in memory.") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.strerror:
+            raise InputError(f"{path}: it cannot be read: {error.strerror}.") from error
+        raise InputError(f"{path}: {refusals.damaged(f'{type(error).__name__}: {str(error)[:200]}')}") from error
+
+
+def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
+    """Give each channel a name of its own, and a `read` whose failures name the file."""
+    seen: Counter[str] = Counter()
+
+    def checked(channel: Channel) -> Channel:
+        rate = 1.0 if channel.sample_rate_hz is None else channel.sample_rate_hz
+        if not (0 < rate < math.inf and 0 < abs(channel.gain) < math.inf and math.isfinite(channel.offset)):
+            raise refusals.damaged(f"channel {channel.name!r} has an impossible sample rate or scale")
+        if channel.samples < 1:
+            raise refusals.damaged(f"channel {channel.name!r} has no samples")
+
+        def read(segment: int, start: int, stop: int) -> np.ndarray:
+            with _naming(path):
+                codes = channel.read(segment, start, stop)
+                if codes.size != stop - start:
+                    raise refusals.truncated(stop, start + codes.size, "samples")
+            return codes
+
+        seen[channel.name] += 1
+        name = channel.name if seen[channel.name] == 1 else f"{channel.name} ({seen[channel.name]})"
+        return replace(channel, name=name, read=read)
+
+    return tuple(map(checked, channels))
+
+
+def _at_rate(record: Record, rate: float) -> Record:
+    own = dict.fromkeys(channel.sample_rate_hz for channel in record.channels)
+    warnings = [warning for warning in record.warnings if "--sample-rate" not in warning]
+    warnings += [
+        f"The stated sample rate, {si(rate, 'S/s', 8)}, was used, although the file gives {si(other, 'S/s', 8)}."
+        for other in own
+        if other and not math.isclose(other, rate, rel_tol=1e-6)
+    ]
+    channels, dark = (tuple(replace(c, sample_rate_hz=rate) for c in group) for group in (record.channels, record.dark))
+    return replace(record, channels=channels, dark=dark, warnings=tuple(warnings))

@@ -1,14 +1,15 @@
 """A record: ADC codes, their scaling and a rate, read in blocks."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.units import Quantity, QuantityLike, positive, quantity
 
 BLOCK = 1 << 21
@@ -40,6 +41,20 @@ class Channel:
         """One segment's codes, in order."""
         for start in range(0, self.samples, size):
             yield self.read(segment, start, min(start + size, self.samples))
+
+
+def part_of(channel: Channel, first: int, samples: int) -> Channel:
+    """The same stretch of each segment."""
+    if first < 0 or first + samples > channel.samples:
+        raise refusals.truncated(first + samples, channel.samples, "samples")
+    return replace(channel, samples=samples, read=lambda segment, a, b: channel.read(segment, first + a, first + b))
+
+
+def as_segments(parts: Sequence[Channel]) -> Channel:
+    """Acquisitions that a file stores one by one, as the segments of one channel."""
+    if len({(part.samples, part.sample_rate_hz) for part in parts}) != 1:
+        raise InputError("its segments differ in length or sample rate. Save each in a file of its own.")
+    return replace(parts[0], segments=len(parts), read=lambda segment, a, b: parts[segment].read(0, a, b))
 
 
 @dataclass(frozen=True)

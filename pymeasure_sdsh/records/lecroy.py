@@ -1,0 +1,80 @@
+"""Teledyne LeCroy `.trc`: a WAVEDESC block, optional blocks, then the codes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.binary import Source, full_scale, label
+from pymeasure_sdsh.records.record import Record
+from pymeasure_sdsh.records.timebase import rate_from_interval
+
+# Each field's offset from WAVEDESC and its struct code. `blocks` are the lengths of all that precedes the codes.
+_TEMPLATE_2 = {
+    "blocks": (36, "6I"),
+    "bytes": (60, "I"),
+    "points": (116, "I4xii"),
+    "segments": (144, "I"),
+    "vertical": (156, "4f"),
+    "interval": (176, "f"),
+    "unit": (244, "48s"),
+    "kind": (316, "2H"),
+    "source": (344, "H"),
+}
+_TEMPLATE_1 = {
+    "blocks": (36, "3I"),
+    "bytes": (48, "I"),
+    "points": (92, "I4xii"),
+    "segments": (108, "I"),
+    "vertical": (120, "2f2h"),
+    "interval": (134, "f"),
+    "unit": (202, "48s"),
+    "kind": (254, "2H"),
+    "source": (280, "H"),
+}
+_INTERLEAVED, _HISTOGRAM, _COMPLEX, _EXTREMA, _CENTERED_RIS, _PEAK_DETECT = 1, 2, 5, 6, 8, 9
+
+
+def read(source: Source) -> Record:
+    file = source.open()
+    start = file.peek(0, 64).index(b"WAVEDESC")  # the `#9` count before it cannot hold a long record's size
+    template, word, little = file.unpack("16s2s2s", start + 16)
+    order = "<" if any(little) else ">"
+    old = template.startswith(b"LECROY_1")
+    fields = _TEMPLATE_1 if old else _TEMPLATE_2
+    header = {key: file.unpack(order + code, start + offset) for key, (offset, code) in fields.items()}
+
+    kind = header["kind"][0]
+    if kind in (_EXTREMA, _PEAK_DETECT):
+        raise refusals.peak_detect()
+    if kind == _COMPLEX or label(header["unit"][0]).casefold() == "hz":
+        raise refusals.spectrum()
+    if kind == _HISTOGRAM:
+        raise refusals.not_analogue()
+    if kind in (_INTERLEAVED, _CENTERED_RIS):
+        raise InputError("it was interleaved from many triggers (RIS), which scrambles the phase. Sample in real time.")
+
+    dtype = np.dtype(order + ("i2" if any(word) else "i1"))
+    points, first, last = header["points"]
+    segments = max(header["segments"][0], 1)
+    offset = start + sum(header["blocks"])
+    file.require(offset + points * dtype.itemsize)
+    if points % segments or points * dtype.itemsize % 2**32 != header["bytes"][0]:
+        raise refusals.damaged("its counts of points, bytes and segments disagree")
+    if segments == 1 and 0 <= first < last < points:  # the rest is padding
+        offset, points = offset + first * dtype.itemsize, last - first + 1
+
+    gain, zero, high, low = header["vertical"]
+    number = header["source"][0] + (0 if old else 1)
+    channel = file.channel(
+        f"C{number}" if 1 <= number <= 8 else "Trace",
+        offset,
+        dtype,
+        points // segments,
+        rate_from_interval(header["interval"][0]),
+        segments=segments,
+    )
+    limits = np.iinfo(dtype)
+    rails = (float(low), float(high)) if limits.min <= low < 0 < high <= limits.max else full_scale(dtype)
+    return Record((replace(channel, gain=gain, offset=-zero, rails=rails),), "LeCroy trc")

@@ -1,0 +1,165 @@
+"""Columns of numbers, from text or from arrays, sorted into time axes and channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import isclose, log10
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.records.timebase import even_spacing
+from pymeasure_sdsh.units import si
+
+OVER_RANGE = 9.8e37
+"""SCPI instruments write 9.9E37 for infinity."""
+_HEAD = 4096
+
+
+@dataclass(frozen=True)
+class Column:
+    """The channel's name may be empty. Its rate is the one that the file's header states, if any."""
+
+    channel: Channel
+    unit: str = ""
+
+    def head(self) -> np.ndarray:
+        return self.channel.read(0, 0, min(self.channel.samples, _HEAD))
+
+
+def to_record(columns: Sequence[Column], format: str, progress: Progress, warnings: Sequence[str] = ()) -> Record:
+    """Each signal takes the rate of the nearest time column on its left, or else of the first."""
+    spectral = [headings.is_spectral(column.channel.name, column.unit) for column in columns]
+    axes = _axes(columns)
+    signals = [index for index in range(len(columns)) if index not in axes and not spectral[index]]
+    if any(spectral) and (spectral[0] or not signals or not axes):
+        raise refusals.spectrum()
+    if not signals:
+        raise InputError("it holds times but no signal. Export it again with the beat's channel.")
+    signals = [index for index in signals if not headings.is_envelope(columns[index].channel.name)]
+    if not signals or (axes and _holds_pairs(columns[axes[0]], columns[signals[0]])):
+        raise refusals.peak_detect()
+
+    notes = list(warnings)
+    rates = {index: _rate(columns[index], progress, notes) for index in axes}
+    timed = [index for index in axes if rates[index] and not _counts(columns[index])]
+    channels: list[Channel] = []
+    for number, index in enumerate(signals, 1):
+        channel, scale = columns[index].channel, headings.volts(columns[index].unit) or 1.0
+        rate = rates[max((i for i in timed if i < index), default=timed[0])] if timed else channel.sample_rate_hz
+        name = channel.name or f"CH{number}"
+        channels.append(replace(channel, name=name, sample_rate_hz=rate, gain=channel.gain * scale))
+    names = tuple(channel.name.casefold() for channel in channels)
+    if names in (("i", "q"), ("re", "im"), ("real", "imag")) and channels[0].gain == channels[1].gain:
+        channels = [complex_channel("IQ", *channels)]
+    return Record(tuple(channels), format, warnings=tuple(dict.fromkeys(notes)))
+
+
+def complex_channel(name: str, real: Channel, imaginary: Channel) -> Channel:
+    """Two channels of one gain as the parts of one."""
+
+    def read(segment: int, start: int, stop: int) -> np.ndarray:
+        part = real.read(segment, start, stop)
+        codes = part.astype(np.result_type(part, np.complex64))
+        codes.imag = imaginary.read(segment, start, stop)
+        return codes
+
+    return replace(real, name=name, read=read, rails=None)
+
+
+def clip_over_range(channel: Channel) -> Channel:
+    """Hold over-range marks at the channel's extremes, which become its rails."""
+    low, high, marked = np.inf, -np.inf, False
+    for segment in range(channel.segments):
+        for block in channel.blocks(segment):
+            size = np.abs(block)
+            marked = marked or bool((size >= OVER_RANGE).any())
+            inside = block[size < OVER_RANGE]
+            if inside.size:
+                low, high = min(low, float(inside.min())), max(high, float(inside.max()))
+    if not marked or low > high:
+        return channel
+    return replace(channel, read=lambda *span: channel.read(*span).clip(low, high), rails=(low, high))
+
+
+def _axes(columns: Sequence[Column]) -> list[int]:
+    """The columns that are times or row numbers."""
+    axes: list[int] = []
+    for index, column in enumerate(columns):
+        name, head = column.channel.name, column.head()
+        if head.dtype.kind == "c" or headings.volts(column.unit) or headings.is_spectral(name, column.unit):
+            continue
+        # `x` is as often the signal as the time, so it has to rise like a column with no name.
+        named = headings.seconds(column.unit) or (headings.is_time(name) and name.casefold() != "x")
+        leads = all(_counts(columns[earlier]) for earlier in range(index))
+        repeats = any(np.array_equal(head, columns[axis].head()) for axis in axes)
+        hinted = headings.is_time(name) or headings.is_index(name)
+        if named or (len(columns) > 1 and (leads or repeats or hinted) and _rises(column)):
+            axes.append(index)
+    return axes
+
+
+def _rises(column: Column) -> bool:
+    """Whether a column rises as no beat does. A few faults are let through, for the time check to name."""
+    channel, head = column.channel, column.head()
+    if np.mean(head[1:] >= head[:-1] if head.size > 1 else 0) < 0.98:
+        return False
+    if np.mean(head[1:] > head[:-1]) > 0.4:
+        return True
+    rows = np.linspace(0, channel.samples - 1, 17).astype(int)
+    probes = np.array([channel.read(0, row, row + 1)[0] for row in rows])
+    return bool(np.mean(probes[1:] > probes[:-1]) > 0.8)
+
+
+def _counts(column: Column) -> bool:
+    """Whether a column numbers the rows."""
+    head = column.head()
+    if headings.seconds(column.unit) or head.dtype.kind == "c" or head.size < 2:
+        return False
+    return bool(np.mean(head[1:] == head[:-1] + 1) > 0.9)
+
+
+def _holds_pairs(axis: Column, signal: Column) -> bool:
+    """Whether each time stamp has two rows, always with the lower value on the same side."""
+    times, values = axis.head(), signal.head().real
+    end = times.size // 2 * 2
+    if end < 8 or (times[:end:2] != times[1:end:2]).any() or (times[2:end:2] == times[: end - 2 : 2]).any():
+        return False
+    return bool((values[:end:2] <= values[1:end:2]).all() or (values[:end:2] >= values[1:end:2]).all())
+
+
+def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
+    """The rate that a time column and the header give between them."""
+    name, stated, unit_s = axis.channel.name or "time", axis.channel.sample_rate_hz, headings.seconds(axis.unit)
+    spacing = even_spacing(replace(axis.channel, name=name), progress)
+    if _counts(axis):
+        return stated
+    if unit_s is None:
+        # With no unit of its own, the column is in the one that makes it agree with the header.
+        power = log10(stated * spacing.interval) / 3 if stated else 0.5
+        if abs(power - round(power)) < 1e-3:
+            unit_s = 1e-3 ** round(power)
+        elif axis.unit or spacing.interval >= 1 or headings.is_index(name):
+            if not stated:
+                unit = f"the unknown unit {axis.unit!r}" if axis.unit else "no unit"
+                notes.append(f"The column {name!r} has {unit}, so it gives no rate. Give --sample-rate.")
+            return stated
+        else:
+            unit_s = 1.0
+            if spacing.interval > 1e-6:
+                notes.append(
+                    f"The column {name!r} states no unit, and was read as seconds: {si(spacing.rate(1), 'S/s')}. "
+                    "If that is wrong, give --sample-rate."
+                )
+    rate = spacing.rate(unit_s)
+    if stated and isclose(stated * spacing.interval * unit_s, 1, rel_tol=spacing.uncertainty):
+        return stated
+    if stated and not isclose(stated, rate, rel_tol=5e-3):  # a header may be rounded to three digits
+        notes.append(
+            f"The header states {si(stated, 'S/s')}, but the time column gives {si(rate, 'S/s')}, which was used."
+        )
+    elif spacing.uncertainty > 1e-3:
+        notes.append(f"The time column gives the sample rate to only {spacing.uncertainty:.1%}.")
+    return rate

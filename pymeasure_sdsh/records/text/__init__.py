@@ -1,0 +1,1 @@
+"""One reader for records saved as text, whoever wrote them."""

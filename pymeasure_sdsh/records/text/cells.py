@@ -1,0 +1,68 @@
+"""A line's cells, and the number in a cell."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+
+from pymeasure_sdsh.errors import InputError
+
+WHITESPACE = " "
+NO_SEPARATOR = "\x1f"
+"""Stands for the separator of a file with one column."""
+
+_PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.I | re.A)
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}'’ ]\d{{3}})+(?:[{decimal}]\d*)?")
+    for decimal, other in (".,", ",.")
+}
+_MISSING = {"#n/a", "n/a", "na", "#nv", "null", "none"}
+_SPELLINGS = {"∞": "inf", "âˆž": "inf", "−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": ""}
+
+
+def normalise(text: str) -> str:
+    """Spell infinity, minus and space as a parser of numbers knows them."""
+    if not text.isascii():
+        for fancy, plain in _SPELLINGS.items():
+            text = text.replace(fancy, plain)
+    return text
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == WHITESPACE:
+        line = line.replace("\t", " ").strip()
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(None if separator == WHITESPACE else separator)
+    return [cell.strip() for cell in cells]
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """None if the cell is no number with this decimal mark."""
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{decimal}]", "", cell)
+    if decimal == ",":
+        cell = "" if "." in cell else cell.replace(",", ".")
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
+    return math.nan if cell.casefold() in _MISSING else None
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The mark that reads more of these numbers. `1,234` among whole numbers could have either."""
+    distinct = list(dict.fromkeys(cells))
+    points, commas = (sum(number(cell, mark) is not None for cell in distinct) for mark in ".,")
+    if points != commas:
+        return "." if points > commas else ","
+    marked = [cell for cell in distinct if "." in cell or "," in cell]
+    if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in distinct):
+        raise InputError(
+            f"the number {marked[0]!r} is ambiguous: its mark may be decimal or may group thousands. "
+            "Save the file without thousands separators."
+        )
+    return "," if marked and "," in marked[0] else "."

@@ -1,0 +1,37 @@
+"""Which encoding a text file has."""
+
+import codecs
+import re
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def encoding_of(head: bytes) -> str:
+    """Numbers read the same in every code page, so cp1252 stands for all of them."""
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return name
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(head: bytes) -> str:
+    return head.decode(encoding_of(head), "replace")
+
+
+def is_text(head: bytes) -> bool:
+    text = decode(head)
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", text))
+    return controls <= len(text) / 100 and sum(map(str.isascii, text)) > len(text) / 2

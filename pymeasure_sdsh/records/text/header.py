@@ -1,0 +1,88 @@
+"""What a text file's header states: the rate, the length, the segments and the mode of acquisition."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records.text import cells
+from pymeasure_sdsh.records.text.layout import Layout
+from pymeasure_sdsh.records.timebase import rate_from_interval
+
+_INTERVAL = r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|dt"
+_RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)|fs"
+_SAMPLES = r"record[ _]?length|segmentsize|(?:number of )?(?:samples|points)"
+_SEGMENTS = r"segments|fastframe count"
+_PEAK = re.compile(r"(?:point format|pt[ _]fmt)\W+env|(?:peak.?detect|envelope)(?:\W*$| (?:acquisition )?mode)", re.I)
+_SPECTRUM = re.compile(r"(?:horizontal |x ?)units?\W+(?:[kmg]?hz|hertz)\b", re.I)
+
+
+@dataclass(frozen=True)
+class Header:
+    rate_hz: float | None
+    samples: int | None
+    """In one segment."""
+    segments: int
+
+
+def is_result(text: str) -> bool:
+    """Whether this starts as a PyMeasure results file of a spectrum does."""
+    return text.lstrip('"').startswith("#Procedure") or "Phase noise (rad**2/Hz)" in text
+
+
+def read_header(layout: Layout) -> Header:
+    lines = [unicodedata.normalize("NFKC", line[:1000]) for line in layout.header]
+    # An envelope column beside a plain one is only left out.
+    plain = [line for line in lines if not any(headings.is_envelope(n) and n in line for n, _ in layout.titles)]
+    if any(map(_PEAK.search, plain)):
+        raise refusals.peak_detect()
+    if any(map(_SPECTRUM.search, lines)):
+        raise refusals.spectrum()
+
+    rates = [
+        rate_from_interval(value * scale)
+        for value, unit in _values(_INTERVAL, lines, layout)
+        if (scale := headings.seconds(unit or "s"))
+    ]
+    for value, unit in _values(_RATE, lines, layout):
+        if match := re.fullmatch(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec)?)?", unit.lower()):
+            rates.append(value * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[1]])
+    rows = [cells.split(line, layout.separator) for line in lines if line.strip(" \t,;")][-2:]
+    if len(rows) == 2:  # Rigol writes the interval under its heading
+        below = cells.number(dict(zip(*rows, strict=False)).get("Increment", ""), layout.decimal)
+        rates += [rate_from_interval(below)] if below else []
+    if rates and max(rates) > 1.01 * min(rates):
+        if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
+            raise InputError("its header states different sample rates. Delete the lines that do not apply.")
+        rates = []
+
+    def count(key: str) -> int | None:
+        found = (value for value, unit in _values(key, lines, layout) if unit.lower() in ("", "points", "samples"))
+        return next((int(value) for value in found if value.is_integer()), None)
+
+    return Header(rates[0] if rates else None, count(_SAMPLES), count(_SEGMENTS) or 1)
+
+
+def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float, str]]:
+    """Each positive number that follows a key, with the unit that stands beside the key or the number."""
+    digits = r"[\d.]+" if layout.separator == "," else r"\d[\d.,]*\d|\d"
+    start = r'(?:^|[#%,;\t|" ])' if layout.separator == cells.WHITESPACE else r'(?:^|[#%,;\t|"]) ?'
+    pattern = re.compile(
+        rf"{start}(?:{key})(?:[ _]?[(\[]([^)\]]*)[)\]]|(?: in |_)([^\W\d]+))?"
+        r'[\s:=,;|"]+(?:[a-z]\w*: ?)?'  # Siglent writes `Analog:14000`
+        rf'\+?((?:{digits})(?:e[-+]?\d+)?)(,\d+\b(?!\.)| \d{{3}}\b)?(?: *([^\W\d][\w/]*)|"?[,;\t]"?([^\W\d][\w/]*))?',
+        re.I,
+    )
+    for line in lines:
+        for bracketed, suffix, text, more, unit, next_cell in pattern.findall(line):
+            if more and text.isdigit() and len(text) <= 3:
+                continue  # `250,000,000` or `2,5`, cut at the comma
+            value = cells.number(text, layout.decimal)
+            if value is None:
+                value = cells.number(text, "," if layout.decimal == "." else ".")
+            if not unit and (headings.seconds(next_cell) or re.search("(?i)hz|/s|sps", next_cell)):
+                unit = next_cell
+            if value and 0 < value < 1e18:
+                yield value, bracketed or suffix or unit

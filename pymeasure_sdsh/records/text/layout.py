@@ -1,0 +1,149 @@
+"""Working out a text file's separator, decimal mark, columns and headings from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import headings
+from pymeasure_sdsh.records.text import cells
+from pymeasure_sdsh.records.text.cells import NO_SEPARATOR, WHITESPACE
+
+HEAD = 1 << 21
+"""The characters in which the header must end."""
+MOST_COLUMNS = 256
+_SAMPLE = 400
+_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+_NUMERIC_LINE = re.compile(r"""[-+.,;|\s"']*\d[-+\d.,;|\s"'eE]*""")
+_UNIT_WORDS = {"", "value", "sequence"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    decimal: str
+    first_line: int
+    """The first row of numbers, from 0."""
+    width: int
+    columns: list[int]
+    """The places in a row that hold numbers."""
+    titles: list[tuple[str, str]]
+    """Each column's name and unit."""
+    header: list[str]
+    """The lines above the numbers, and any text beside them."""
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """The last of the lines show what a row looks like; the first line that looks so ends the header."""
+    filled = [line for line in lines if line.strip(' \t,;"')]
+    sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)] or filled[-_SAMPLE:]
+    if any(len(line) > 64 * MOST_COLUMNS for line in sample):
+        raise _too_wide()
+    separator = _separator(sample)
+    rows = [cells.split(line, separator) for line in sample]
+    votes = Counter(place for row in rows for place, cell in enumerate(row) if cells.is_number(cell))
+    columns = sorted(place for place, count in votes.items() if 2 * count > max(votes.values()))
+    if len(columns) > MOST_COLUMNS:
+        raise _too_wide()
+
+    def numbers_in(line: str) -> bool:
+        found = _pick(cells.split(line, separator), columns)
+        return bool(found and found[0]) and all(not cell or cells.is_number(cell) for cell in found)
+
+    def is_row(line: str) -> bool:
+        return numbers_in(line) and (len(columns) == 1 or len(cells.split(line, separator)) > columns[1])
+
+    first = next((index for index, line in enumerate(lines) if is_row(line)), None)
+    if first is None or 2 * max(votes.values()) < len(sample):
+        raise InputError("it has no rows of numbers. A record in text has a row for each sample.")
+    early = [cells.split(line, separator) for line in lines[first : first + _SAMPLE]]
+    found = [cell for row in early + rows for cell in _pick(row, columns) if cells.is_number(cell)]
+    beside = [
+        separator.join("" if place in columns else cell for place, cell in enumerate(row))
+        for row in early
+        if any(cell and place not in columns for place, cell in enumerate(row))
+    ]
+    titles = _titles([line for line in lines[:first] if line.strip(' \t,;"')], separator, columns)
+    for row in early:  # Tektronix TDS: `Source,CH1,,time,value`
+        for place, cell in enumerate(row[:-1]):
+            if cell == "Source" and place + 4 in columns:
+                titles[columns.index(place + 4)] = (row[place + 1], "V")
+                titles[columns.index(place + 4) - 1] = ("time", "s")
+    # Only a row with text beside it may be wider than its numbers: any other has lost a line break or split a number.
+    noted = [len(row) for row in early + rows if any(cell and not cells.is_number(cell) for cell in row)]
+    width = max([columns[-1] + 1, *noted])
+    return Layout(separator, cells.decimal_mark(found), first, width, columns, titles, lines[:first] + beside)
+
+
+def _too_wide() -> InputError:
+    return InputError(f"it has over {MOST_COLUMNS} columns. Save a row for each sample and a column for each channel.")
+
+
+def _pick(row: list[str], columns: list[int]) -> list[str]:
+    return [row[place] if place < len(row) else "" for place in columns]
+
+
+def _separator(sample: list[str]) -> str:
+    def score(separator: str) -> float:
+        rows = [cells.split(line, separator) for line in sample]
+        found = [cell for row in rows for cell in row if cell]
+        if not found or (separator != NO_SEPARATOR and 2 * sum(len(row) > 1 for row in rows) < len(rows)):
+            return 0
+        share = sum(map(cells.is_number, found)) / len(found)
+        return share + (0.5 if share and separator in "\t;|" else 0)  # these never occur inside a number
+
+    separator = max((*_SEPARATORS, NO_SEPARATOR), key=score)
+    if separator == ",":
+        # Digits after a comma that start with 0, or follow -0, are the rest of a number.
+        split_number = re.compile(r"(?:^|,)(?:-0,\d+(?:[eE][-+]?\d+)?|[-+]?\d+,0\d+(?:[eE][-+]?\d+)?)(?:,|$)")
+        grouped = re.compile(r"(?:^|,)[-+]?\d{1,3},0\d\d\.")
+        suspects = [line for line in sample if (split_number.search(line) and "." not in line) or grouped.search(line)]
+        suspects += [line for line in sample if re.search(r"(?:^|,)[-+]?\d{1,3},0\d\d(?:,|$)", line)]
+        if suspects and all(cells.number(line.strip(), ",") is not None for line in sample):
+            return NO_SEPARATOR
+        if suspects := [line for line in suspects if '"' not in line]:
+            raise InputError(
+                f"the row {suspects[0][:60]!r} is ambiguous: commas both separate its columns and stand inside its "
+                "numbers. Save it with semicolons or tabs between the columns."
+            )
+    return separator
+
+
+def _titles(header: list[str], separator: str, columns: list[int]) -> list[tuple[str, str]]:
+    """Names and units, from the last line of the header or the last two."""
+    rows = [_headings(line, separator, columns) for line in header[-2:]]
+    units = [""] * len(columns)
+    if rows and any(rows[-1]) and all(map(_is_unit_cell, rows[-1])):
+        units = ["" if cell.casefold() in _UNIT_WORDS else cell.strip("()[] ") for cell in rows.pop()]
+    titles = [("", "")] * len(columns)
+    if rows and all(rows[-1][1:]):
+        found = [headings.split(cell) for cell in rows[-1]]
+        name, unit = found[0]
+        # `x-axis,1,2` names channels; `Horizontal Scale,0.001` is a setting.
+        if not name or unit or headings.is_time(name) or name == "Source" or not any(map(cells.is_number, rows[-1])):
+            titles = found
+    titles = [(name, unit or own) for (name, own), unit in zip(titles, units, strict=True)]
+
+    # A comment may give the unit that the heading lacks: `# time in us`.
+    stated = re.findall(r"\b(?:time|t)[\s_]*(?:in |units?\W+|[(\[/_])\s*([^\s,;)\]]+)", "\n".join(header[-50:]), re.I)
+    stated = [unit for unit in stated if headings.seconds(unit)]
+    name, unit = titles[0]
+    if stated and len(titles) > 1 and not unit and (not name or headings.is_time(name)):
+        titles[0] = (name, stated[-1])
+    return titles
+
+
+def _is_unit_cell(cell: str) -> bool:
+    return cell.casefold() in _UNIT_WORDS or headings.is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell))
+
+
+def _headings(line: str, separator: str, columns: list[int]) -> list[str]:
+    """A header line's cell for each column."""
+    line = re.sub(r"^\s*(?:[#%]|//)+ *(?![,;\t])", "", line)
+    if separator != WHITESPACE:
+        return _pick(cells.split(line, separator), columns)
+    # Headings have spaces of their own, so take the first way to split them that gives one for each column.
+    for pattern in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+", r"\s+"):
+        if len(found := re.split(pattern, line.strip())) == columns[-1] + 1:
+            return _pick([cell.strip('"') for cell in found], columns)
+    return [""] * len(columns)

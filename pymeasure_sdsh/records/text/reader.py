@@ -1,0 +1,113 @@
+"""A text record, converted once into a temporary binary file."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.record import Record, part_of
+from pymeasure_sdsh.records.table import OVER_RANGE, Column, clip_over_range, to_record
+from pymeasure_sdsh.records.text import cells
+from pymeasure_sdsh.records.text.encoding import encoding_of
+from pymeasure_sdsh.records.text.header import is_result, read_header
+from pymeasure_sdsh.records.text.layout import HEAD, Layout, find_layout
+from pymeasure_sdsh.records.text.rows import RowParser
+
+_EDGE_ROWS = 100
+"""An oscilloscope leaves fewer rows than this empty at the ends of a record."""
+
+
+def read(source: Source) -> Record:
+    columns, warnings = read_columns(source)
+    return to_record(columns, "text", source.progress, warnings)
+
+
+def read_columns(source: Source, samples: int | None = None, segments: int = 1) -> tuple[list[Column], list[str]]:
+    """The columns of numbers, and warnings. `samples` and `segments` are what a separate header file states."""
+    file = source.open()
+    encoding = encoding_of(file.peek(0, HEAD))
+    file.stream.seek(0)
+    with io.TextIOWrapper(file.stream, encoding, errors="replace") as stream:
+        layout = _layout(stream)
+        header = read_header(layout)
+        samples, segments = samples or header.samples, max(segments, header.segments)
+        if headings.is_spectral(*layout.titles[0]):
+            raise refusals.spectrum()
+        if samples and samples * segments > file.size:
+            raise refusals.truncated(samples * segments, file.size, "samples, a byte or more each")
+        stream.seek(0)
+        for _ in range(layout.first_line):
+            stream.readline()
+        cache, parser, extent = source.cache(), RowParser(layout), _Extent(len(layout.columns))
+        for block in parser.blocks(stream):
+            extent.add(block)
+            cache.write(np.ascontiguousarray(block).data)
+            source.progress("Reading text", file.stream.tell() / file.size)
+
+    rows, warnings = extent.rows, []
+    if samples and rows < samples * segments:
+        raise refusals.truncated(samples * segments, rows, "rows")
+    if rows % segments or (samples and segments > 1 and rows // segments >= 2 * samples):
+        raise refusals.damaged(f"its {rows:,} rows do not make the {segments:,} segments that its header states")
+    timed = any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles)
+    if parser.comment_line and not timed:
+        raise InputError(
+            f"the comment on line {parser.comment_line:,} may part two acquisitions, and no time column is named to "
+            "tell. Delete the comment, or save each part in a file of its own."
+        )
+    if samples and rows >= 2 * samples * segments and not timed:
+        raise InputError(
+            f"it has {rows:,} rows, and its header states {samples:,}: it may join several acquisitions. "
+            "Save each in a file of its own."
+        )
+
+    if not (kept := np.flatnonzero(extent.last >= 0)).size:
+        raise InputError("all of its values are empty or NaN.")
+    # Channels stay aligned: the rows at either end in which one of them is empty are left out of all.
+    first, last = (int(extent.first[kept].max()), int(extent.last[kept].min())) if segments == 1 else (0, rows - 1)
+    if first > last:
+        raise InputError("its columns have no row in common. Save each channel in a file of its own.")
+    if (lost := rows - (last - first + 1)) > _EDGE_ROWS:
+        warnings.append(f"{lost:,} of the {rows:,} rows were left out at the ends, where a column is empty or NaN.")
+
+    binary, columns = BinaryFile(cache), []
+    for index in map(int, kept):
+        name, unit = layout.titles[index]
+        stride = 8 * len(layout.columns)
+        channel = binary.channel(name, 8 * index, float, rows // segments, segments=segments, stride=stride)
+        if lost:
+            channel = part_of(channel, first, last - first + 1)
+        if extent.over_range[index]:
+            channel = clip_over_range(channel)
+        columns.append(Column(replace(channel, sample_rate_hz=header.rate_hz), unit))
+    return columns, warnings
+
+
+def _layout(stream: io.TextIOWrapper) -> Layout:
+    head = stream.read(HEAD)
+    if is_result(head[:65536]):
+        raise InputError("it is a result (a spectrum), not a record. Give the record that it was made from.")
+    lines = cells.normalise(head).split("\n")
+    return find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines)
+
+
+class _Extent:
+    """Each column's first and last row with a value, and whether it has over-range marks."""
+
+    def __init__(self, columns: int) -> None:
+        self.rows = 0
+        self.first = np.full(columns, -1)
+        self.last = np.full(columns, -1)
+        self.over_range = np.zeros(columns, bool)
+
+    def add(self, block: np.ndarray) -> None:
+        for index, values in enumerate(block.T):
+            if (filled := np.flatnonzero(~np.isnan(values))).size:
+                if self.first[index] < 0:
+                    self.first[index] = self.rows + filled[0]
+                self.last[index] = self.rows + filled[-1]
+                self.over_range[index] |= (np.abs(values) >= OVER_RANGE).any()
+        self.rows += len(block)

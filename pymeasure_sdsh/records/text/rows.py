@@ -1,0 +1,127 @@
+"""Turning rows of text into numbers, a few megabytes at a time."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.text import cells
+from pymeasure_sdsh.records.text.layout import Layout
+
+_CHUNK = 1 << 22
+_LONGEST_LINE = 1 << 16
+_LONGEST_FOOTER = 20
+
+
+class RowParser:
+    """pandas parses a chunk of plain numbers. Any other chunk is read line by line, so that a fault has a place."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._line = layout.first_line + 1
+        self._footer: list[InputError] = []
+        self.comment_line: int | None = None
+        """The first comment that has rows on both sides."""
+        self._last_comment: int | None = None
+
+    def blocks(self, stream: TextIO) -> Iterator[np.ndarray]:
+        """The rest of the stream, as rows of float64. Empty rows are left out, and an empty cell is NaN."""
+        tail = ""
+        while text := stream.read(_CHUNK):
+            rest = stream.readline(_LONGEST_LINE)
+            text = cells.normalise(text + rest)
+            if "\0" in text or len(rest) == _LONGEST_LINE:
+                raise refusals.damaged(f"after line {self._line:,} it holds bytes that are no rows of text")
+            tail = (tail + text[-8192:])[-8192:]
+            if not text.endswith("\n"):
+                self._check_last_line(tail.split("\n")[1:])
+            block = None if self._footer else self._parse_plain(text)
+            if block is None:
+                block = self._parse_lines(text)
+            elif block.size:
+                self.comment_line = self.comment_line or self._last_comment
+            self._line += text.count("\n")
+            yield block
+
+    def _parse_plain(self, text: str) -> np.ndarray | None:
+        layout = self._layout
+        spare = [layout.width, layout.width + 1]  # for trailing separators
+        types = dict.fromkeys(range(layout.width), "category") | dict.fromkeys(layout.columns + spare, "float64")
+        try:
+            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+                table = pd.read_csv(
+                    io.BytesIO(text.encode()),
+                    sep=r"\s+" if layout.separator == cells.WHITESPACE else layout.separator,
+                    decimal=layout.decimal,
+                    names=list(types),
+                    dtype=types,
+                    index_col=False,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    na_values=[""],
+                )
+        except (ValueError, pd.errors.ParserWarning):
+            return None
+        if table[spare].notna().any(axis=None):
+            return None
+        block = table[layout.columns].to_numpy()
+        empty = np.isnan(block)
+        return block[~empty.all(axis=1)] if empty.any() else block
+
+    def _parse_lines(self, text: str) -> np.ndarray:
+        layout = self._layout
+        values: list[float | None] = []
+        for line_number, line in enumerate(text.split("\n"), self._line):
+            row = cells.split(line, layout.separator)
+            found = [row[place] if place < len(row) else "" for place in layout.columns]
+            if not any(found):
+                continue
+            numbers = [cells.number(cell, layout.decimal) if cell else np.nan for cell in found]
+            if numbers[0] is None and re.match(r"\s*(?:#(?![A-Z#])|%|//)", line):
+                self._last_comment = self._last_comment or line_number
+            elif None in numbers:
+                cell = found[numbers.index(None)]
+                fault = InputError(f"line {line_number:,} has {cell[:40]!r} where a number belongs. Mend that line.")
+                self._footer.append(fault)
+                if re.match(r"[-+.,\d]", found[0]) or len(self._footer) > _LONGEST_FOOTER:
+                    raise self._footer[0]
+            elif self._footer:
+                raise self._footer[0]
+            elif any(map(cells.is_number, row[layout.width :])):
+                raise InputError(
+                    f"line {line_number:,} has more numbers than the other rows. Mend that line, and save the file "
+                    "without thousands separators."
+                )
+            else:
+                self.comment_line = self.comment_line or self._last_comment
+                values += numbers
+        return np.array(values, float).reshape(-1, len(layout.columns))
+
+    def _check_last_line(self, lines: list[str]) -> None:
+        """A last line with no line break is whole only if it is written like those before it."""
+        layout = self._layout
+        rows = [cells.split(line, layout.separator) for line in lines if line.strip()]
+        if len(rows) < 10 or not lines[-1].strip(' \t,;"'):
+            return
+        *others, last = rows
+        place, start = layout.columns[-1], last[min(layout.columns[0], len(last) - 1)]
+        if not re.match(r"[-+.\d]", start) or any(len(row) <= place for row in others):
+            return
+
+        def shape(cell: str) -> str:
+            return re.sub(r"\d", "0", cell.lstrip("+-0123456789")).replace("+", "-")
+
+        shapes = {shape(row[place]) for row in others}
+        cell = last[place] if place < len(last) else ""
+        shorter = len(shapes) == 1 and shape(cell) not in shapes and shapes.pop().startswith(shape(cell))
+        if place >= len(last) or (shorter and not cell.lower().endswith(("inf", "nan"))):
+            raise InputError(
+                f"it is truncated: its last line, {lines[-1][:60]!r}, is cut short. Copy or save it again, or "
+                "delete that line to use the rest."
+            )
