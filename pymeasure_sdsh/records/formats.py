@@ -25,7 +25,8 @@ _SIGNATURES = {
     rb"(?i::?WFM(?:P|PRE|O|OUTPRE):|[ -~]{0,200}BYT_NR? \d)": "tektronix:read_isf",
     rb"(?:AG(?:01|03|10)|RG0[13]).{4,12}\x00": "keysight:read",
     rb"TDSm": "tdms:read",
-    rb"\xa5\xa5\xa4\x01|[\xa1\xa5]\xa5\x00\x00|\xa5\xa5\x38\x00|\x01\xff\xff\xff|\x02\x00{3}.{36}\x78\x9c": "rigol:read",
+    rb"\xa5\xa5\xa4\x01|[\xa1\xa5]\xa5\x00\x00|\xa5\xa5\x38\x00|\x01\xff\xff\xff": "rigol:read",
+    rb"\x02\x00{3}.{36}\x78\x9c": "rigol:read",  # DHO: a version, then a zlib stream
 }
 _RECORD_SUFFIXES = {".h5", ".hdf5", ".npy", ".npz", ".mat", ".trc", ".wfm", ".isf", ".bin", ".tdms", ".raw", ".iq"}
 _TABLE_SUFFIXES = {".csv", ".tsv"}

@@ -62,8 +62,8 @@ def _read_keysight(waveforms: h5py.Group) -> Record:
     return Record(tuple(channels), "Keysight h5", warnings=tuple(warnings))
 
 
-def _plain(value: Any) -> float | str | None:
-    """An attribute that is one number or one string."""
+def _plain(value: Any) -> Any:
+    """An attribute that is one number or one string, or else None."""
     if np.size(value) != 1:
         return None
     value = np.asarray(value).item()
@@ -102,7 +102,7 @@ def _trace(dataset: h5py.Dataset, axis: int, index: int) -> Channel:
         raise refusals.truncated(dataset.nbytes, held)
     # A compressed chunk is inflated whole for any part of it, so read whole chunks and keep what is left.
     span = chunks[axis] if chunks and dataset.compression else 1
-    kept = (0, np.empty(0))
+    kept: tuple[int, Any] = (0, np.empty(0))
 
     def read(segment: int, start: int, stop: int) -> np.ndarray:
         nonlocal kept

@@ -148,7 +148,7 @@ def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
             return stated
         else:
             unit_s = 1.0
-            if spacing.interval > 1e-6:
+            if spacing.interval > 1.5e-7:  # slow for a beat; 6 GS/s in ms would look like this
                 notes.append(
                     f"The column {name!r} states no unit, and was read as seconds: {si(spacing.rate(1), 'S/s')}. "
                     "If that is wrong, give --sample-rate."

@@ -21,9 +21,8 @@ def rate_from_interval(interval_s: float) -> float:
     """The rate for a header's interval. An interval that was a float32 gives the round rate that it stands for."""
     if not 1e-18 < interval_s < 1e9:
         raise refusals.damaged(f"its sample interval is {interval_s:g} s")
-    single = np.float32(interval_s)
     for rate in _round_rates(interval_s, 5):
-        if math.isclose(rate * interval_s, 1, rel_tol=1e-14) or float(np.float32(1 / rate)) == interval_s == single:
+        if math.isclose(rate * interval_s, 1, rel_tol=1e-14) or float(np.float32(1 / rate)) == interval_s:
             return rate
     return 1 / interval_s
 
@@ -32,7 +31,8 @@ def _round_rates(interval: float, digits: int) -> Iterator[float]:
     """The nearest rates that are round, or whose intervals are; the roundest first."""
     for count in range(1, digits + 1):
         yield float(f"{1 / interval:.{count}g}")
-        yield 1 / float(f"{interval:.{count}g}")
+        rounded = float(f"{interval:.{count}g}")
+        yield float(f"{1 / rounded:.15g}")  # 1 / 4e-9 is not quite 250e6
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Spacing:
     def rate(self, unit_s: float) -> float:
         """A round rate where the column cannot tell it from the fitted one."""
         interval_s = self.interval * unit_s
-        for digits, tolerance in ((3, self.uncertainty), (5, 1e-7)):
+        for digits, tolerance in ((3, self.uncertainty), (4, 1e-7)):
             for rate in _round_rates(interval_s, digits):
                 if abs(rate * interval_s - 1) <= tolerance:
                     return rate
@@ -134,7 +134,8 @@ def _rounding(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = np.abs(block.astype(float))
     decades = np.floor(np.log10(np.maximum(size, 1e-30)) + 1e-13)
     quantum = np.zeros(size.size)
-    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(decades)) + 1), size.size]):
+    borders = np.flatnonzero(np.diff(decades)) + 1
+    for start, stop in pairwise([0, *borders, size.size]):
         if decades[start] > -30:
             part = size[start:stop]
             distinct = part[np.r_[True, part[1:] != part[:-1]]][:500]
@@ -142,6 +143,9 @@ def _rounding(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             counts = distinct / units[:, None]
             whole = (np.abs(counts - np.rint(counts)) <= 2e-15 * counts + 1e-9).all(axis=1)
             quantum[start:stop] = units[whole.argmax()] if whole.any() else units[-1] / 100
+    for border in borders:  # a power of ten may have been rounded up from the decade below
+        pair = slice(border - 1, border + 1)
+        quantum[np.abs(size / 10.0 ** decades[pair].max() - 1) < 1e-13] = quantum[pair].max()
     printed = quantum > 0
     quantum[~printed] = quantum[printed].min() if printed.any() else np.inf
     with np.errstate(over="ignore", invalid="ignore"):

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-from collections.abc import Iterable
 
 from pymeasure_sdsh.errors import InputError
 
@@ -53,16 +52,16 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
-    """The mark that reads more of these numbers. `1,234` among whole numbers could have either."""
-    distinct = list(dict.fromkeys(cells))
-    points, commas = (sum(number(cell, mark) is not None for cell in distinct) for mark in ".,")
-    if points != commas:
-        return "." if points > commas else ","
-    marked = [cell for cell in distinct if "." in cell or "," in cell]
-    if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for cell in distinct):
+def decimal_marks(columns: list[list[str]]) -> list[str]:
+    """For each column, the mark that reads more of its numbers, or else more of the whole table's."""
+    leads = [sum((number(cell, ".") is None) - (number(cell, ",") is None) for cell in column) for column in columns]
+    if any(leads):
+        return ["," if (lead or sum(leads)) > 0 else "." for lead in leads]
+    marked = [cell for column in columns for cell in column if "." in cell or "," in cell]
+    # Every mark has three digits after it. Among whole numbers such as 987, it may as well group thousands.
+    if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for column in columns for cell in column):
         raise InputError(
             f"the number {marked[0]!r} is ambiguous: its mark may be decimal or may group thousands. "
             "Save the file without thousands separators."
         )
-    return "," if marked and "," in marked[0] else "."
+    return ["," if marked and "," in marked[0] else "."] * len(columns)

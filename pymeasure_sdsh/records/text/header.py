@@ -51,7 +51,7 @@ def read_header(layout: Layout) -> Header:
             rates.append(value * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[1]])
     rows = [cells.split(line, layout.separator) for line in lines if line.strip(" \t,;")][-2:]
     if len(rows) == 2:  # Rigol writes the interval under its heading
-        below = cells.number(dict(zip(*rows, strict=False)).get("Increment", ""), layout.decimal)
+        below = cells.number(dict(zip(*rows, strict=False)).get("Increment", ""), layout.decimals[-1])
         rates += [rate_from_interval(below)] if below else []
     if rates and max(rates) > 1.01 * min(rates):
         if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
@@ -79,9 +79,9 @@ def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float,
         for bracketed, suffix, text, more, unit, next_cell in pattern.findall(line):
             if more and text.isdigit() and len(text) <= 3:
                 continue  # `250,000,000` or `2,5`, cut at the comma
-            value = cells.number(text, layout.decimal)
+            value = cells.number(text, layout.decimals[-1])
             if value is None:
-                value = cells.number(text, "," if layout.decimal == "." else ".")
+                value = cells.number(text, "," if layout.decimals[-1] == "." else ".")
             if not unit and (headings.seconds(next_cell) or re.search("(?i)hz|/s|sps", next_cell)):
                 unit = next_cell
             if value and 0 < value < 1e18:

@@ -21,7 +21,8 @@ _UNIT_WORDS = {"", "value", "sequence"}
 @dataclass(frozen=True)
 class Layout:
     separator: str
-    decimal: str
+    decimals: list[str]
+    """Each column's decimal mark."""
     first_line: int
     """The first row of numbers, from 0."""
     width: int
@@ -31,6 +32,7 @@ class Layout:
     """Each column's name and unit."""
     header: list[str]
     """The lines above the numbers, and any text beside them."""
+    warnings: list[str]
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -46,18 +48,12 @@ def find_layout(lines: list[str]) -> Layout:
     if len(columns) > MOST_COLUMNS:
         raise _too_wide()
 
-    def numbers_in(line: str) -> bool:
-        found = _pick(cells.split(line, separator), columns)
-        return bool(found and found[0]) and all(not cell or cells.is_number(cell) for cell in found)
-
-    def is_row(line: str) -> bool:
-        return numbers_in(line) and (len(columns) == 1 or len(cells.split(line, separator)) > columns[1])
-
-    first = next((index for index, line in enumerate(lines) if is_row(line)), None)
-    if first is None or 2 * max(votes.values()) < len(sample):
-        raise InputError("it has no rows of numbers. A record in text has a row for each sample.")
+    if max(votes.values(), default=0) < max(len(sample) / 2, 3):
+        raise _no_rows()
+    first = _first_row(lines, separator, columns)
     early = [cells.split(line, separator) for line in lines[first : first + _SAMPLE]]
-    found = [cell for row in early + rows for cell in _pick(row, columns) if cells.is_number(cell)]
+    found = zip(*(_pick(row, columns) for row in early + rows), strict=True)
+    decimals = cells.decimal_marks([[cell for cell in column if cells.is_number(cell)] for column in found])
     beside = [
         separator.join("" if place in columns else cell for place, cell in enumerate(row))
         for row in early
@@ -72,7 +68,32 @@ def find_layout(lines: list[str]) -> Layout:
     # Only a row with text beside it may be wider than its numbers: any other has lost a line break or split a number.
     noted = [len(row) for row in early + rows if any(cell and not cells.is_number(cell) for cell in row)]
     width = max([columns[-1] + 1, *noted])
-    return Layout(separator, cells.decimal_mark(found), first, width, columns, titles, lines[:first] + beside)
+    digits = Counter(place for row in early for place, cell in enumerate(row) if re.search(r"\d", cell))
+    warnings = [
+        f"Column {place + 1} was left out: its cells are not plain numbers."
+        for place, count in digits.items()
+        if place not in columns and count > 0.9 * len(early)
+    ]
+    return Layout(separator, decimals, first, width, columns, titles, lines[:first] + beside, warnings)
+
+
+def _first_row(lines: list[str], separator: str, columns: list[int]) -> int:
+    """A row that starts with a number, next to the rows below it, is one of them even if it has a faulty cell."""
+    first = None
+    for index, line in enumerate(lines):
+        row = cells.split(line, separator)
+        found = _pick(row, columns)
+        if not cells.is_number(found[0]) or len(row) <= columns[:2][-1]:
+            first = None
+        elif all(not cell or cells.is_number(cell) for cell in found):
+            return index if first is None else first
+        elif first is None:
+            first = index
+    raise _no_rows()
+
+
+def _no_rows() -> InputError:
+    return InputError("it has no rows of numbers. A record in text has a row for each sample.")
 
 
 def _too_wide() -> InputError:
@@ -140,6 +161,8 @@ def _is_unit_cell(cell: str) -> bool:
 def _headings(line: str, separator: str, columns: list[int]) -> list[str]:
     """A header line's cell for each column."""
     line = re.sub(r"^\s*(?:[#%]|//)+ *(?![,;\t])", "", line)
+    if separator == NO_SEPARATOR:  # the one heading may have settings after it
+        return [re.split(r"[,;\t]", line)[0].strip('" ')]
     if separator != WHITESPACE:
         return _pick(cells.split(line, separator), columns)
     # Headings have spaces of their own, so take the first way to split them that gives one for each column.

@@ -47,7 +47,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             cache.write(np.ascontiguousarray(block).data)
             source.progress("Reading text", file.stream.tell() / file.size)
 
-    rows, warnings = extent.rows, []
+    rows, warnings = extent.rows, list(layout.warnings)
     if samples and rows < samples * segments:
         raise refusals.truncated(samples * segments, rows, "rows")
     if rows % segments or (samples and segments > 1 and rows // segments >= 2 * samples):

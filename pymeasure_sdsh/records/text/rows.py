@@ -41,7 +41,8 @@ class RowParser:
             tail = (tail + text[-8192:])[-8192:]
             if not text.endswith("\n"):
                 self._check_last_line(tail.split("\n")[1:])
-            block = None if self._footer else self._parse_plain(text)
+            plain = not self._footer and len(set(self._layout.decimals)) == 1
+            block = self._parse_plain(text) if plain else None
             if block is None:
                 block = self._parse_lines(text)
             elif block.size:
@@ -58,7 +59,7 @@ class RowParser:
                 table = pd.read_csv(
                     io.BytesIO(text.encode()),
                     sep=r"\s+" if layout.separator == cells.WHITESPACE else layout.separator,
-                    decimal=layout.decimal,
+                    decimal=layout.decimals[0],
                     names=list(types),
                     dtype=types,
                     index_col=False,
@@ -82,7 +83,7 @@ class RowParser:
             found = [row[place] if place < len(row) else "" for place in layout.columns]
             if not any(found):
                 continue
-            numbers = [cells.number(cell, layout.decimal) if cell else np.nan for cell in found]
+            numbers = [cells.number(cell or "nan", mark) for cell, mark in zip(found, layout.decimals, strict=True)]
             if numbers[0] is None and re.match(r"\s*(?:#(?![A-Z#])|%|//)", line):
                 self._last_comment = self._last_comment or line_number
             elif None in numbers:
