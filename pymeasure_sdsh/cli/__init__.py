@@ -1,15 +1,21 @@
 """The `sdsh` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import sys
 
 import typer
 
 from pymeasure_sdsh.cli import analyze, campaign, check, gui, info, measure, simulate
-from pymeasure_sdsh.errors import SdshError
+from pymeasure_sdsh.cli.console import print_error
 
 __all__ = ["main"]
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    help="A laser phase-noise analyser for short-delay self-heterodyne benches.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
 for command in (
     measure.measure,
     analyze.analyze,
@@ -24,8 +30,11 @@ for command in (
 
 def main() -> None:
     """Run a command, and turn a failure into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
     try:
         app()
-    except (SdshError, OSError) as error:
-        print(f"sdsh: {error}", file=sys.stderr)
+    except Exception as error:
+        print_error(error)
         sys.exit(1)

@@ -1,1 +1,18 @@
-"""The procedures."""
+"""PyMeasure Procedures. They run under PyMeasure's `Worker`, in its windows, and under `run`."""
+
+from pymeasure_sdsh.procedures.analyze import AnalyzeProcedure
+from pymeasure_sdsh.procedures.measure import MeasureProcedure
+from pymeasure_sdsh.procedures.multi_delay import MultiDelayProcedure
+from pymeasure_sdsh.procedures.parameters import QuantityParameter, TextParameter
+from pymeasure_sdsh.procedures.runner import acquire, run, unique_stem
+
+__all__ = [
+    "AnalyzeProcedure",
+    "MeasureProcedure",
+    "MultiDelayProcedure",
+    "QuantityParameter",
+    "TextParameter",
+    "acquire",
+    "run",
+    "unique_stem",
+]

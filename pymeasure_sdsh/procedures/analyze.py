@@ -1,0 +1,34 @@
+"""The Procedure that analyses stored records."""
+
+from functools import partial
+from pathlib import Path
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.parameters import PathsParameter, TextParameter
+from pymeasure_sdsh.records import open_record
+from pymeasure_sdsh.results.header import LABELS
+
+
+class AnalyzeProcedure(SpectrumProcedure):
+    """Analyse one file, or several into one result: records of one delay are averaged, and different delays fused."""
+
+    records = PathsParameter(LABELS["records"], description="One file, or several with ' | ' between them")
+    raw_type = TextParameter("Raw type", description="For a file of bare samples, such as int16")
+
+    def inputs(self) -> list[Path]:
+        return [Path(path) for path in PathsParameter.split(self.parameter_values()["records"])]
+
+    def validate(self) -> None:
+        super().validate()
+        if not (paths := self.inputs()):
+            raise InputError("records: name a file to analyse.")
+        seen = set()
+        for path in paths:
+            if path.resolve() in seen:
+                raise InputError(f"{path} is named twice, which would make the result look surer than it is.")
+            seen.add(path.resolve())
+
+    def execute(self) -> None:
+        opener = partial(open_record, sample_rate=self.sample_rate or None, raw_type=self.raw_type or None)
+        self.analyze(self.inputs(), opener, 0)

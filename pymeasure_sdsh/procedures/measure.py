@@ -1,0 +1,136 @@
+"""The Procedure that measures at one delay."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import InputError, SdshError
+from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.parameters import (
+    CountParameter,
+    FlagParameter,
+    FrequencyParameter,
+    QuantityParameter,
+    TextParameter,
+    WholeParameter,
+)
+from pymeasure_sdsh.records import open_record
+from pymeasure_sdsh.results.header import LABELS
+
+if TYPE_CHECKING:
+    from pymeasure_sdsh.instruments import Bench, BenchConfig
+
+_FROM_BENCH = "Empty for the bench file's"
+_RECORDED = 60.0
+"""The percentage of a run at which its records are stored."""
+
+
+class MeasureProcedure(SpectrumProcedure):
+    """Set the generator and the delay, range the scope, acquire and store; then release the bench, and analyse.
+
+    A subclass adds parameters as any Procedure does, and sets an instrument of its own in `prepare`.
+    """
+
+    bench_file = TextParameter("Bench file")
+    label = TextParameter("Label", description="Any text, kept with the record and the result")
+    rf_frequency = FrequencyParameter("RF frequency", "MHz", description=_FROM_BENCH)
+    rf_power = QuantityParameter("RF power", "dBm", description=f"{_FROM_BENCH}, whose ceiling always holds")
+    delay_line = TextParameter("Delay line", description="A delay's name in the bench file")
+    samples = CountParameter("Samples", description=f"Such as 10 M. {_FROM_BENCH}")
+    sample_rate = FrequencyParameter(LABELS["sample_rate"], "MS/s", description=_FROM_BENCH)
+    repeats = WholeParameter("Repeats", default=1, minimum=1, maximum=1000, description="Records to average")
+    autorange = FlagParameter("Auto-range", default=True)
+    dark = FlagParameter("Dark record", default=False, description="Also record the detector with the RF off")
+
+    def __init__(self, **parameters: Any) -> None:
+        super().__init__(**parameters)
+        self.ask: Callable[[str], None] | None = None
+        """How a hand-patched switch asks the operator, as for `Bench`."""
+        self.resume = False
+        """Take only the records that are missing. With none missing, the bench is not opened."""
+        self.record_only = False
+        """Stop once the records are stored."""
+
+    def prepare(self, bench: "Bench") -> None:
+        """A hook: the bench is open and the RF is on, and nothing has been ranged or recorded yet."""
+
+    def bench_config(self) -> "BenchConfig":
+        from pymeasure_sdsh.instruments import load_bench  # analysing a file must not wait for VISA
+
+        if not self.bench_file:
+            raise InputError("bench_file: name the file that describes the bench.")
+        return load_bench(self.bench_file)
+
+    def delay_names(self) -> list[str]:
+        """The delays to measure at, by name. An empty name is the bench file's choice."""
+        return [self.delay_line]
+
+    def record_paths(self, stem: str | PathLike[str]) -> list[Path]:
+        """`STEM.h5`, `STEM.2.h5` and so on, in the order of acquisition. A file appears only once it is whole."""
+        self.parameter_values()
+        count = len(self.delay_names()) * self.repeats
+        return [Path(f"{stem}.{number}.h5" if number > 1 else f"{stem}.h5") for number in range(1, count + 1)]
+
+    def settings(self) -> Settings:
+        """The record states the rate that the scope granted. Two detectors give a cross-spectrum."""
+        settings = replace(super().settings(), sample_rate=None)
+        return settings
+
+    def validate(self) -> None:
+        super().validate()
+        self.bench_config()
+
+    def execute(self) -> None:
+        assert self.stem is not None
+        paths = self.record_paths(self.stem)
+        if not self.resume and (taken := [path for path in paths if path.exists()]):
+            raise InputError(f"{taken[0]} exists, and a record is never replaced. Choose another name.")
+        try:
+            if not all(path.exists() for path in paths):
+                self._record(paths)
+            self.files = tuple(paths)
+            if not self.record_only:
+                self.analyze(paths, open_record, _RECORDED)
+        except BaseException as error:
+            self.files = tuple(path for path in paths if path.exists())
+            if not self.files:
+                raise
+            more = f" and {len(self.files) - 1} more beside it" * (len(self.files) > 1)
+            kept = f"The record is kept, for `sdsh analyze`: {self.files[0]}{more}"
+            if isinstance(error, SdshError):
+                raise type(error)(f"{error}\n{kept}") from error
+            error.add_note(kept)
+            raise
+
+    def _record(self, paths: list[Path]) -> None:
+        from pymeasure_sdsh.instruments import Bench
+
+        paths[0].parent.mkdir(parents=True, exist_ok=True)
+        header, names, share = self.header(), self.delay_names(), _RECORDED / len(paths)
+        metadata = {"procedure": header.procedure, "parameters": header.values}
+        samples = self._parameters["samples"].count(self.samples) if self.samples else None
+        self.progress(0, 0)("Connecting", 0.0)
+        with Bench(self.bench_config(), ask=self.ask) as bench:
+            bench.set_rf(self.rf_frequency or None, self.rf_power or None)
+            self.prepare(bench)
+            selected = None
+            for index, path in enumerate(paths):
+                if path.exists():
+                    continue
+                start, name = index * share, names[index // self.repeats]
+                if name != selected:
+                    bench.select_delay(name or None)
+                    selected = name
+                    if self.autorange:  # each delay has a loss of its own
+                        bench.autorange(progress=self.progress(start, start + share / 10))
+                bench.acquire(
+                    path,
+                    samples=samples,
+                    sample_rate=self.sample_rate or None,
+                    dark=self.dark,
+                    progress=self.progress(start + share / 10, start + share),
+                    metadata=metadata,
+                )

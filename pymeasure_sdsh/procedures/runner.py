@@ -1,0 +1,69 @@
+"""Running a Procedure in the calling thread, so that its result is returned and its failure raised."""
+
+import secrets
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+
+from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.errors import Aborted, InputError
+from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.measure import MeasureProcedure
+from pymeasure_sdsh.progress import Progress, silent
+
+
+def unique_stem(folder: str | PathLike[str] = "sdsh-results") -> Path:
+    """A new stem that sorts by time. Its random end keeps two benches that share a folder apart."""
+    return Path(folder, f"{datetime.now():%Y%m%d-%H%M%S}-{secrets.token_hex(2)}")
+
+
+def run(
+    procedure: SpectrumProcedure, stem: str | PathLike[str], *, overwrite: bool = False, progress: Progress = silent
+) -> Result:
+    """Run a Procedure, write its files as `STEM.csv` and so on, and return the Result.
+
+    A failure is raised, and leaves no result. `progress` may stop the run by raising `Aborted`.
+    """
+    _drive(procedure, stem, overwrite, progress)
+    if procedure.result is None:
+        raise InputError(f"{type(procedure).__name__}.execute gave no result. It must call super().execute().")
+    return procedure.result
+
+
+def acquire(procedure: MeasureProcedure, stem: str | PathLike[str], *, progress: Progress = silent) -> list[Path]:
+    """Run a measurement as far as its stored records, and return their paths.
+
+    To analyse them later, `run` a Procedure of the same parameters with `resume` set.
+    """
+    procedure.record_only = True
+    try:
+        _drive(procedure, stem, True, progress)  # it writes no result, so an old one is not in its way
+    finally:
+        procedure.record_only = False
+    return procedure.record_paths(stem)
+
+
+def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: bool, progress: Progress) -> None:
+    """The steps of PyMeasure's Worker, which would create the CSV at once and swallow errors and Ctrl-C."""
+    procedure.check_parameters()
+    procedure.stem, procedure.overwrite, procedure.on_progress = Path(stem), overwrite, progress
+    procedure.should_stop = lambda: False
+    procedure.emit = lambda topic, record: None
+    procedure.is_last = lambda: True
+    procedure.status = procedure.RUNNING
+    try:
+        try:
+            procedure.startup()
+            if procedure.error is None:
+                procedure.evaluate_metadata()
+                procedure.execute()
+        finally:
+            procedure.shutdown()
+        if procedure.error is not None:
+            raise procedure.error
+    except BaseException as error:
+        procedure.error = error
+        stopped = isinstance(error, Aborted) or not isinstance(error, Exception)
+        procedure.status = procedure.ABORTED if stopped else procedure.FAILED
+        raise
+    procedure.status = procedure.FINISHED

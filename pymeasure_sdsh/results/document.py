@@ -1,0 +1,144 @@
+"""A result's JSON: all of a Result but the spectrum's rows. A key is the field's name followed by its unit."""
+
+import json
+import math
+from dataclasses import fields, is_dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Linewidth, Result, Spur, Stability
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import InputError, check_format_version
+from pymeasure_sdsh.results import table
+from pymeasure_sdsh.results.header import Header
+from pymeasure_sdsh.units import quantity
+from pymeasure_sdsh.version import __version__
+
+FORMAT = "pymeasure-sdsh result"
+FORMAT_VERSION = 1
+MAX_BYTES = 100 << 20
+
+_SUFFIXES = {
+    "Hz": "hz",
+    "s": "s",
+    "rad": "rad",
+    "V": "v",
+    "dB": "db",
+    "rad**2/Hz": "rad2_per_hz",
+    "V**2/Hz": "v2_per_hz",
+}
+_UNITS: dict[type, dict[str, str]] = {
+    Result: {"Hz": "carrier", "s": "delay recommended_delay", "rad**2/Hz": "noise_floor"},
+    Spur: {"Hz": "frequency", "rad": "phase_rms"},
+    Linewidth: {
+        "Hz": "intrinsic intrinsic_uncertainty beta fwhm beta_against_time fwhm_against_time",
+        "s": "observation_time times",
+    },
+    Stability: {"rad": "integrated_phase", "Hz": "band allan_deviation", "s": "averaging_times"},
+    Fringes: {
+        "Hz": "carrier frequency",
+        "s": "delay delay_uncertainty stated_delay",
+        "rad**2/Hz": "noise_floor noise_floor_uncertainty measured fitted",
+    },
+    Beat: {"Hz": "sample_rate frequency", "V": "amplitude", "dB": "snr", "V**2/Hz": "psd"},
+    CrossValidation: {"Hz": "length_scales length_scale excluded"},
+}
+_DERIVED = {Result: ("carrier", "delay", "noise_floor"), Spur: ("power_dbc",)}
+"""Properties that are written for other programs, and not read back."""
+
+
+def write(path: Path, result: Result, header: Header) -> None:
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "software_version": __version__,
+        "created": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "method": result.settings.method,
+        "warnings": list(result.warnings),
+        "records": [record for fringes in result.fringes for record in fringes.records],
+        "procedure": header.procedure,
+        "parameters": {name: _plain(value) for name, value in header.values.items()},
+        **_plain(result),
+        "spectrum_crc32": table.checksum(result.spectrum),
+    }
+    path.write_text(_dump(document) + "\n", encoding="utf-8")
+
+
+def read(path: Path, rows: Path) -> Result:
+    """The result whose JSON is at `path` and whose CSV is at `rows`."""
+    try:
+        document = json.loads(path.read_bytes()) if path.stat().st_size <= MAX_BYTES else None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}. Analyse its record again.") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f"{path} is not a result of pymeasure-sdsh.")
+    check_format_version(document.get("format_version"), FORMAT_VERSION, str(path))
+    spectrum = table.read(rows)
+    if table.checksum(spectrum) != document.get("spectrum_crc32"):
+        raise InputError(f"{rows} was changed, or does not belong to {path.name}. Analyse its record again.")
+    try:
+        return _build(Result, document, spectrum=spectrum, settings=Settings(**document["settings"]))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Analyse its record again.") from error
+
+
+def _key(kind: type, name: str) -> tuple[str, str | None]:
+    """A field's key, and its unit."""
+    for unit, names in _UNITS[kind].items():
+        if name in names.split():
+            return f"{name}_{_SUFFIXES[unit]}", unit
+    return name, None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.as_dict()
+    if is_dataclass(value):
+        kind, document = type(value), {}
+        for name in (*_DERIVED.get(kind, ()), *(field.name for field in fields(value) if field.name != "spectrum")):
+            (key, unit), item = _key(kind, name), getattr(value, name)
+            document[key] = _plain(item.m_as(unit) if unit and item is not None else item)
+        return document
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _build(kind: type, document: dict[str, Any], **given: Any) -> Any:
+    for field in fields(kind):
+        key, unit = _key(kind, field.name)
+        if field.name not in given:
+            given[field.name] = _value(field.type, unit, document[key])
+    return kind(**given)
+
+
+def _value(annotation: Any, unit: str | None, stored: Any) -> Any:
+    inner = get_args(annotation)
+    if type(None) in inner:
+        return None if stored is None else _value(inner[0], unit, stored)
+    if get_origin(annotation) is tuple:
+        return tuple(_value(inner[0], unit, item) for item in stored)
+    if annotation in _UNITS:
+        return _build(annotation, stored)
+    if unit or annotation in (np.ndarray, float):
+        array = np.array(stored, float)  # null becomes NaN
+        number = array if array.ndim else float(array)
+        return quantity(number, unit) if unit else number
+    return stored
+
+
+def _dump(value: Any, indent: str = "") -> str:
+    """Indented JSON in which an array of numbers takes one line, so that people can read the rest."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        items, brackets = [f"{json.dumps(key)}: {_dump(item, inner)}" for key, item in value.items()], "{}"
+    elif isinstance(value, list) and any(isinstance(item, dict | list | str) for item in value):
+        items, brackets = [_dump(item, inner) for item in value], "[]"
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{brackets[1]}"

@@ -1,0 +1,126 @@
+"""Saving and loading a result's files together. The JSON comes last, so a result without it is not whole."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.results import document, table
+from pymeasure_sdsh.results.header import Header
+from pymeasure_sdsh.storage import atomic
+
+Truth: TypeAlias = Callable[[Any], Any]
+"""A known S_φ in rad²/Hz, as a function of offsets that are given as a quantity."""
+
+CSV, JSON, FIGURE, DIAGNOSTICS = ".csv", ".json", ".png", ".diagnostics.png"
+_HEAD = 1024
+_BAD_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|[. ]$|^$|.{201}', re.IGNORECASE)
+
+
+def save_result(
+    result: Result,
+    stem: str | PathLike[str],
+    *,
+    overwrite: bool = False,
+    plot: bool = True,
+    diagnostics: bool = False,
+    truth: Truth | None = None,
+) -> tuple[Path, ...]:
+    """Write `STEM.csv`, `STEM.json`, the figure `STEM.png` and, if asked, `STEM.diagnostics.png`; return their paths.
+
+    An existing result is replaced only under `overwrite`, and only once all of the new one is on the disk. A record
+    is never replaced. `truth` is drawn in the figure.
+    """
+    files = ResultFiles(Path(stem), plot=plot, diagnostics=diagnostics)
+    files.check((Path(path) for fringes in result.fringes for path in fringes.records), overwrite)
+    return files.write(result, Header.of(result), table.columns(result.spectrum), truth)
+
+
+def load_result(path: str | PathLike[str]) -> Result:
+    """Read a stored result, given its `.csv` or its `.json`."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if path.suffix.lower() not in (CSV, JSON):
+        raise InputError(f"{path} is not a result. Give a result's .csv or .json; a record is analysed instead.")
+    rows, summary = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (CSV, JSON))
+    for needed in (rows, summary):
+        if not needed.is_file():
+            raise InputError(
+                f"{path} has no {needed.name} beside it. Its run did not finish, it was copied alone, "
+                "or it is a record and not a result."
+            )
+    return document.read(summary, rows)
+
+
+def check_name(name: str, what: str) -> str:
+    """Refuse a name that is not one file's name on every system."""
+    if _BAD_NAME.search(name):
+        raise InputError(
+            f"{what}: {name!r} cannot name a file. Use at most 200 letters, digits, spaces, '-' and '_', and no folder."
+        )
+    return name
+
+
+class ResultFiles:
+    """The files of one result. Without `csv`, PyMeasure's Worker writes that one."""
+
+    def __init__(self, stem: Path, *, plot: bool, diagnostics: bool, csv: bool = True) -> None:
+        self.stem = stem
+        wanted = {CSV: csv, FIGURE: plot, DIAGNOSTICS: diagnostics, JSON: True}
+        self._suffixes = [suffix for suffix, wish in wanted.items() if wish]
+
+    def path(self, suffix: str) -> Path:
+        return Path(f"{self.stem}{suffix}")  # `with_suffix` would cut a stem such as 1550.12nm
+
+    def check(self, inputs: Iterable[Path], overwrite: bool) -> None:
+        """Refuse, before any work is done, what `write` must not replace."""
+        existing = [path for path in map(self.path, self._suffixes) if path.exists()]
+        inputs = [path for path in inputs if path.exists()]
+        for path in existing:
+            if any(path.samefile(other) for other in inputs):
+                raise InputError(f"{path} is an input, and an input is never replaced. Choose another folder (--out).")
+            # A scope's own export or screenshot often shares the record's stem.
+            if path.is_dir() or (not _is_ours(path) and path.stat().st_size > _HEAD):
+                raise InputError(f"{path} exists and is not a result, so it stays. Choose another folder (--out).")
+        if existing and not overwrite:
+            raise InputError(f"{existing[0]} exists. Replace it with --overwrite, or choose another folder (--out).")
+        if file := next((folder for folder in self.stem.parents if folder.is_file()), None):
+            raise InputError(f"{file} is a file, so results cannot go into it. Choose another folder (--out).")
+
+    def write(
+        self,
+        result: Result,
+        header: Header,
+        rows: dict[str, list[float]],
+        truth: Truth | None,
+        before_renaming: Callable[[], None] = lambda: None,
+    ) -> tuple[Path, ...]:
+        """Write all files under temporary names, then rename them: the CSV first and the JSON last."""
+        self.stem.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            for suffix in reversed(self._suffixes):
+                partial = stack.enter_context(atomic(self.path(suffix)))
+                if suffix == JSON:
+                    document.write(partial, result, header)
+                elif suffix == CSV:
+                    table.write(partial, header, rows)
+                else:
+                    from pymeasure_sdsh.results import figures
+
+                    figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS)
+            before_renaming()
+        for suffix in {FIGURE, DIAGNOSTICS}.difference(self._suffixes):
+            if (stale := self.path(suffix)).is_file() and _is_ours(stale):
+                stale.unlink()  # it shows the result that has just been replaced
+        return tuple(map(self.path, self._suffixes))
+
+
+def _is_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    return head.startswith(b"#Procedure: <") or document.FORMAT.encode() in head

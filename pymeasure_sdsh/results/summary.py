@@ -1,0 +1,85 @@
+"""A result's headline figures, in words."""
+
+import math
+
+from pymeasure_sdsh.analysis.result import Fringes, Result
+from pymeasure_sdsh.units import Quantity, si
+
+MAX_SPURS = 4
+
+
+def summarize(result: Result) -> str:
+    """A few lines for a terminal or a lab book, which end with the notes and the warnings."""
+    rows = headlines(result)
+    width = max(len(label) for label, _ in rows)
+    lines = [f"{label:<{width}}  {text}" for label, text in rows]
+    lines += [f"Note: {note}" for note in result.notes]
+    lines += [f"WARNING: {warning}" for warning in result.warnings]
+    return "\n".join(lines)
+
+
+def headlines(result: Result) -> list[tuple[str, str]]:
+    """Labels and values, in ASCII. What the record cannot give is left out."""
+    spectrum, width, stability = result.spectrum, result.linewidth, result.stability
+    records = sum(len(fringes.records) for fringes in result.fringes)
+    source = f", {records} records" if records > 1 else ""
+    if result.beat.used < 1:
+        source += f", {100 * result.beat.used:.4g} % of the samples"
+    rows = [
+        ("Spectrum", f"{_span(spectrum.frequency)} by {result.settings.method}{source}"),
+        ("Carrier", _text(result.carrier, "Hz", 8)),
+    ]
+    for fringes in result.fringes:
+        rows += _interferometer(fringes)
+    if width.intrinsic is not None:
+        bound = f"at most {_text(width.intrinsic, 'Hz')} (an upper bound: no white plateau is visible)"
+        value = _text(width.intrinsic, "Hz") + _error(width.intrinsic_uncertainty, "Hz")
+        rows.append(("Intrinsic linewidth", bound if width.intrinsic_is_upper_bound else value))
+    for label, linewidth in (("Beta linewidth", width.beta), ("FWHM", width.fwhm)):
+        if linewidth is not None:
+            rows.append((label, f"{_text(linewidth, 'Hz')} in {_text(width.observation_time, 's')}"))
+    if stability.integrated_phase is not None:
+        rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {_span(stability.band)}"))
+    deviations = zip(stability.allan_deviation, stability.averaging_times, strict=True)
+    if finite := [pair for pair in deviations if math.isfinite(pair[0].magnitude)]:
+        deviation, time = min(finite)
+        rows.append(("Allan deviation", f"{_text(deviation, 'Hz')} at {_text(time, 's')}, its lowest"))
+    if result.spurs:
+        strongest = sorted(result.spurs, key=lambda spur: -spur.power_dbc)[:MAX_SPURS]
+        spurs = [
+            f"{_text(spur.frequency, 'Hz', 4)} ({spur.power_dbc:.1f} dBc, {spur.origin})"
+            for spur in result.spurs
+            if spur in strongest
+        ]
+        rest = len(result.spurs) - len(spurs)
+        rows.append(("Spurs", ", ".join(spurs) + (f" and {rest} weaker" if rest else "")))
+    if result.recommended_delay is not None:
+        rows.append(("Recommended delay", _text(result.recommended_delay, "s", 2)))
+    return rows
+
+
+def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
+    if fringes.delay_uncertainty is None:
+        rows = [("Delay", f"{_text(fringes.delay, 's', 4)} as stated: no fringe is visible")]
+    else:
+        delay = _text(fringes.delay, "s", 6) + _error(fringes.delay_uncertainty, "s")
+        rows = [("Delay", f"{delay}, from {fringes.visible} fringe{'s' * (fringes.visible != 1)}")]
+    if fringes.noise_floor is not None:
+        error = fringes.noise_floor_uncertainty
+        spread = "" if error is None else f" +/- {error.m_as('rad**2/Hz'):.1e}"
+        rows.append(
+            ("Noise floor", f"{fringes.noise_floor.m_as('rad**2/Hz'):.2e}{spread} rad^2/Hz, {fringes.floor_shape}")
+        )
+    return rows
+
+
+def _text(value: Quantity, unit: str, digits: int = 3) -> str:
+    return si(float(value.m_as(unit)), unit, digits)
+
+
+def _error(uncertainty: Quantity | None, unit: str) -> str:
+    return "" if uncertainty is None else f" +/- {_text(uncertainty, unit, 2)}"
+
+
+def _span(frequencies: Quantity) -> str:
+    return f"{_text(frequencies[0], 'Hz')} to {_text(frequencies[-1], 'Hz')}"
