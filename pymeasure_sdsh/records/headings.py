@@ -17,18 +17,21 @@ _LEVEL = r"v|volts?|в|a|amps?|amperes?|w|watts?"
 _TIME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|sample)[ _]?)?"
     r"(?:t|times?|time[ _]?(?:stamps?|axis|base|tags.*)|x|x[-_ ]?(?:axis|value)|zeit|temps|tiempo|tempo|tijd|tid|czas"
-    r"|время|时间|時間)",
+    r"|время|时间|時間|시간)",
     re.I,
 )
 _INDEX = re.compile(r"index|idx|sequence|(?:sample|point|row)s?(?:[ _]?(?:index|number|no\.?))?|n|no\.?|nr\.?|#", re.I)
 _SPECTRAL = re.compile(r"[kmg]?hz|hertz|db[a-zμ]{0,3}|.*/\s*(?:√|sqrt|rt)?\(?hz\)?", re.I)
-_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.*?)(?:(?:^|[\s_])in[\s_]|\s*[/,_ ]\s*|(?<=[a-z])(?=[A-Z]))([^\s/,_]+)")
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]([^()\[\]]*)")
+_SUFFIXED = re.compile(r"(.*?)(?:(?:^|[\s_])in[\s_]|\s*[-/,_ ]\s*|(?<=[a-z])(?=[A-Z]))([^-\s/,_]+)")
+_FREQUENCY = re.compile(r"(?:offset|fourier)?[ _]?fr[eé][qck].*|psd|(?-i:f)", re.I)
+_ENVELOPE = re.compile(r"peak.?det|envelope|^(?:min|max)(?:imum)?(?![a-z])|(?<![a-z])(?:min|max)(?:imum)?\W*$", re.I)
+_SEGMENT = re.compile(r"(?:seg|segment|frame|acquisition|shot|sweep)[ _]?(?:index|number|no\.?|id|#)?", re.I)
 
 
 def _scale(unit: str, base: str) -> float | None:
     for prefix, scale in _PREFIXES.items():
-        if re.fullmatch(f"(?:{prefix})(?:{base})", unit, re.I):
+        if re.fullmatch(f"(?:{prefix}) ?(?:{base})", unit, re.I):
             return scale
     return None
 
@@ -52,8 +55,8 @@ def split(heading: str) -> tuple[str, str]:
     heading = unicodedata.normalize("NFKC", heading[:200]).strip()
     if match := _BRACKETED.fullmatch(heading):
         name, unit = match[1], match[2].strip()
-        if not name or is_unit(unit) or is_time(name):
-            return name, unit
+        if is_unit(unit) or is_time(name) or not (name or match[3]):
+            return name if is_time(name) else (name + match[3]).strip(), unit
     if (match := _SUFFIXED.fullmatch(heading)) and is_unit(match[2]) and match[2].upper() not in ("A", "W"):
         return match[1], match[2]  # but `Channel A` is no current
     if seconds(heading):
@@ -72,8 +75,12 @@ def is_index(name: str) -> bool:
 
 
 def is_spectral(name: str, unit: str) -> bool:
-    return bool(_SPECTRAL.fullmatch(unit) or re.match(r"fr[eé][qck]|psd$", name, re.I))
+    return bool(_SPECTRAL.fullmatch(unit) or _FREQUENCY.fullmatch(name))
 
 
 def is_envelope(name: str) -> bool:
-    return bool(re.search(r"peak.?det|envelope|(?<![a-z])(?:min|max)(?:imum)?(?![a-z])", name, re.I))
+    return bool(_ENVELOPE.search(name))
+
+
+def is_segment(name: str) -> bool:
+    return bool(_SEGMENT.fullmatch(name))

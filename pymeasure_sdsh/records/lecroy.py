@@ -16,7 +16,9 @@ _TEMPLATE_2 = {
     "bytes": (60, "I"),
     "points": (116, "I4xii"),
     "segments": (144, "I"),
-    "vertical": (156, "4f"),
+    "sweeps": (148, "i"),
+    "zero": (160, "f"),
+    "vertical": (156, "f4x2f"),
     "interval": (176, "f"),
     "unit": (244, "48s"),
     "kind": (316, "2H"),
@@ -27,11 +29,13 @@ _TEMPLATE_1 = {
     "bytes": (48, "I"),
     "points": (92, "I4xii"),
     "segments": (108, "I"),
-    "vertical": (120, "2f2h"),
+    "sweeps": (116, "i"),
+    "zero": (290, "f"),
+    "vertical": (120, "f4x2h"),
     "interval": (134, "f"),
     "unit": (202, "48s"),
-    "kind": (254, "2H"),
-    "source": (280, "H"),
+    "kind": (270, "2H"),
+    "source": (296, "H"),
 }
 _INTERLEAVED, _HISTOGRAM, _COMPLEX, _EXTREMA, _CENTERED_RIS, _PEAK_DETECT = 1, 2, 5, 6, 8, 9
 
@@ -65,7 +69,7 @@ def read(source: Source) -> Record:
     if segments == 1 and 0 <= first < last < points:  # the rest is padding
         offset, points = offset + first * dtype.itemsize, last - first + 1
 
-    gain, zero, high, low = header["vertical"]
+    (gain, high, low), (zero,) = header["vertical"], header["zero"]
     number = header["source"][0] + (0 if old else 1)
     channel = file.channel(
         f"C{number}" if 1 <= number <= 8 else "Trace",
@@ -77,4 +81,5 @@ def read(source: Source) -> Record:
     )
     limits = np.iinfo(dtype)
     rails = (float(low), float(high)) if limits.min <= low < 0 < high <= limits.max else full_scale(dtype)
-    return Record((replace(channel, gain=gain, offset=-zero, rails=rails),), "LeCroy trc")
+    warnings = (refusals.AVERAGED,) if header["sweeps"][0] > 1 else ()
+    return Record((replace(channel, gain=gain, offset=-zero, rails=rails),), "LeCroy trc", warnings=warnings)

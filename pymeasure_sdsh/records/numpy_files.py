@@ -11,22 +11,27 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
 from pymeasure_sdsh.records.record import Record
+from pymeasure_sdsh.records.table import complex_channel
 from pymeasure_sdsh.records.variables import Variables
 
 
 def read_raw(source: Source, raw_type: str) -> Record:
-    """One channel, little-endian unless the type starts with `>`."""
-    match = re.fullmatch(r"([<>]?)([iufc]\d+|(?:u?int|float|complex)\d+)", raw_type.strip().lower())
+    """One channel, little-endian unless the type starts with `>`. `ci8` and `ci16` are integer I and Q by turns."""
+    match = re.fullmatch(r"([<>]?)([iufc]\d+|(?:u?int|float|complex)\d+|ci8|ci16)", raw_type.strip().lower())
+    order, name = match.groups() if match else ("", "unknown")
+    parts = 2 if name.startswith("ci") else 1
     try:
-        dtype = np.dtype(match[2] if match else "unknown").newbyteorder(">" if match and match[1] == ">" else "<")
+        dtype = np.dtype(name.replace("ci", "int")).newbyteorder(order or "<")
     except TypeError as error:
         raise InputError(
             f"--raw-type {raw_type!r} is not a type with its width, such as int8, int16, >i2, float32 or complex64."
         ) from error
     file = source.open()
-    if file.size % dtype.itemsize:
+    samples, rest = divmod(file.size, stride := parts * dtype.itemsize)
+    if rest:
         raise InputError(f"its {file.size:,} bytes are no whole number of {raw_type}: truncated, or of another type.")
-    return Record((file.channel("CH1", 0, dtype, file.size // dtype.itemsize),), f"raw {raw_type}")
+    channels = [file.channel("CH1", part * dtype.itemsize, dtype, samples, stride=stride) for part in range(parts)]
+    return Record((channels[0] if parts == 1 else complex_channel("IQ", *channels),), f"raw {raw_type}")
 
 
 def read_npy(source: Source) -> Record:

@@ -32,7 +32,7 @@ def open_record(
     """Open a file of any known format, recognised by its content. Close the record, or use it in a `with` block.
 
     :param sample_rate: for a file that states none. It overrides the file's own, with a warning.
-    :param raw_type: the NumPy type of a file with no header, such as `int16`, `>i2` or `complex64`.
+    :param raw_type: the NumPy type of a file with no header, such as `int16`, `>i2`, `complex64` or `ci16`.
     :param progress: called while text is converted or an archive is unpacked.
     """
     path = Path(path)
@@ -41,7 +41,8 @@ def open_record(
     with source.resources:
         with _naming(path):
             record = _read(source, raw_type)
-            channels = _checked(record.channels, path)
+            if not (channels := _checked(record.channels, path)):
+                raise refusals.not_analogue()
         warnings = list(record.warnings)
         if record.format in _SCREEN_FORMATS and (samples := channels[0].samples) <= _SCREEN_POINTS:
             warnings.append(

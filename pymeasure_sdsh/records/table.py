@@ -1,5 +1,6 @@
 """Columns of numbers, from text or from arrays, sorted into time axes and channels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import isclose, log10
@@ -10,12 +11,13 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import headings, refusals
 from pymeasure_sdsh.records.record import Channel, Record
-from pymeasure_sdsh.records.timebase import even_spacing
+from pymeasure_sdsh.records.timebase import CoarseTimes, even_spacing
 from pymeasure_sdsh.units import si
 
 OVER_RANGE = 9.8e37
 """SCPI instruments write 9.9E37 for infinity."""
 _HEAD = 4096
+_IQ_NAMES = {("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature")}
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,24 @@ class Column:
 
 def to_record(columns: Sequence[Column], format: str, progress: Progress, warnings: Sequence[str] = ()) -> Record:
     """Each signal takes the rate of the nearest time column on its left, or else of the first."""
-    spectral = [headings.is_spectral(column.channel.name, column.unit) for column in columns]
+    columns = [column for column in columns if not _numbers_one_segment(column)] or columns
+    # Beside a time, `Frequency-shifted beat` is a signal.
+    in_time = headings.is_time(columns[0].channel.name) or headings.seconds(columns[0].unit)
+    spectral = [headings.is_spectral("" if in_time else column.channel.name, column.unit) for column in columns]
     axes = _axes(columns)
     signals = [index for index in range(len(columns)) if index not in axes and not spectral[index]]
     if any(spectral) and (spectral[0] or not signals or not axes):
         raise refusals.spectrum()
     if not signals:
-        raise InputError("it holds times but no signal. Export it again with the beat's channel.")
+        raise InputError(" ".join(["it holds times but no signal.", *warnings, "Export the beat's channel again."]))
     signals = [index for index in signals if not headings.is_envelope(columns[index].channel.name)]
     if not signals or (axes and _holds_pairs(columns[axes[0]], columns[signals[0]])):
         raise refusals.peak_detect()
+    if all(_alternates(columns[index].head()) for index in signals):
+        raise InputError(
+            "its values alternate between high and low: it is a peak-detect record, or its beat lies at half the "
+            "sample rate. Acquire again in sample mode, at over twice the beat's frequency."
+        )
 
     notes = list(warnings)
     rates = {index: _rate(columns[index], progress, notes) for index in axes}
@@ -51,9 +61,9 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
         rate = rates[max((i for i in timed if i < index), default=timed[0])] if timed else channel.sample_rate_hz
         name = channel.name or f"CH{number}"
         channels.append(replace(channel, name=name, sample_rate_hz=rate, gain=channel.gain * scale))
-    names = tuple(channel.name.casefold() for channel in channels)
-    if names in (("i", "q"), ("re", "im"), ("real", "imag")) and channels[0].gain == channels[1].gain:
-        channels = [complex_channel("IQ", *channels)]
+    names = tuple(re.sub(r"[\W_]", "", channel.name).casefold() for channel in channels)
+    if {names, names[::-1]} & _IQ_NAMES and len({(c.gain, c.samples, c.sample_rate_hz) for c in channels}) == 1:
+        channels = [complex_channel("IQ", *channels[:: 1 if names in _IQ_NAMES else -1])]
     return Record(tuple(channels), format, warnings=tuple(dict.fromkeys(notes)))
 
 
@@ -84,6 +94,19 @@ def clip_over_range(channel: Channel) -> Channel:
     return replace(channel, read=lambda *span: channel.read(*span).clip(low, high), rails=(low, high))
 
 
+def _numbers_one_segment(column: Column) -> bool:
+    """Whether a column holds the segment's number, which must then be the same in every row."""
+    channel = column.channel
+    if not headings.is_segment(channel.name) or channel.segments > 1:
+        return False
+    head, last = column.head().real, channel.read(0, channel.samples - 1, channel.samples)[0]
+    if (head % 1).any() or (head[1:] < head[:-1]).any() or _counts(column):
+        return False
+    if last != head[0]:
+        raise InputError(f"its column {channel.name!r} numbers several segments. Save each in a file of its own.")
+    return True
+
+
 def _axes(columns: Sequence[Column]) -> list[int]:
     """The columns that are times or row numbers."""
     axes: list[int] = []
@@ -94,7 +117,8 @@ def _axes(columns: Sequence[Column]) -> list[int]:
         # `x` is as often the signal as the time, so it has to rise like a column with no name.
         named = headings.seconds(column.unit) or (headings.is_time(name) and name.casefold() != "x")
         leads = all(_counts(columns[earlier]) for earlier in range(index))
-        repeats = any(np.array_equal(head, columns[axis].head()) for axis in axes)
+        span = float(head[-1]) - float(head[0])
+        repeats = any(isclose(span, np.ptp(columns[axis].head()), rel_tol=0.01) for axis in axes)
         hinted = headings.is_time(name) or headings.is_index(name)
         if named or (len(columns) > 1 and (leads or repeats or hinted) and _rises(column)):
             axes.append(index)
@@ -110,7 +134,8 @@ def _rises(column: Column) -> bool:
         return True
     rows = np.linspace(0, channel.samples - 1, 17).astype(int)
     probes = np.array([channel.read(0, row, row + 1)[0] for row in rows])
-    return bool(np.mean(probes[1:] > probes[:-1]) > 0.8)
+    rising = np.mean(probes[1:] > probes[:-1])
+    return bool(rising > 0.8 or (rising > 0.15 and (probes[1:] >= probes[:-1]).all()))
 
 
 def _counts(column: Column) -> bool:
@@ -130,10 +155,25 @@ def _holds_pairs(axis: Column, signal: Column) -> bool:
     return bool((values[:end:2] <= values[1:end:2]).all() or (values[:end:2] >= values[1:end:2]).all())
 
 
+def _alternates(values: np.ndarray) -> bool:
+    """Whether the values go up and down by turns, as the minima and maxima of an unmarked peak-detect record do."""
+    if values.size < 256 or values.dtype.kind == "c":
+        return False
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values.astype(float))
+    steps[::2] *= -1
+    return bool(np.mean(steps != 0) > 0.9 and ((steps >= 0).all() or (steps <= 0).all()))
+
+
 def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
     """The rate that a time column and the header give between them."""
     name, stated, unit_s = axis.channel.name or "time", axis.channel.sample_rate_hz, headings.seconds(axis.unit)
-    spacing = even_spacing(replace(axis.channel, name=name), progress)
+    try:
+        spacing = even_spacing(replace(axis.channel, name=name), progress)
+    except CoarseTimes:
+        if not stated:
+            notes.append(f"The column {name!r} has too few digits to give a rate. Give --sample-rate.")
+        return stated
     if _counts(axis):
         return stated
     if unit_s is None:
@@ -144,7 +184,15 @@ def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
         elif axis.unit or spacing.interval >= 1 or headings.is_index(name):
             if not stated:
                 unit = f"the unknown unit {axis.unit!r}" if axis.unit else "no unit"
-                notes.append(f"The column {name!r} has {unit}, so it gives no rate. Give --sample-rate.")
+                notes.append(
+                    f"The column {name!r} has {unit}, so it gives no rate. Give --sample-rate, unless the file is a "
+                    "spectrum."
+                )
+            elif not axis.unit:
+                notes.append(
+                    f"The column {name!r} rises by {spacing.interval:.6g} a row, which the header's "
+                    f"{si(stated, 'S/s')} does not explain. If rows were left out, give --sample-rate."
+                )
             return stated
         else:
             unit_s = 1.0

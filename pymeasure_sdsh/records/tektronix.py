@@ -1,6 +1,8 @@
 """Tektronix `.wfm` (WFM#001 to #003, with FastFrame and IQ) and `.isf`."""
 
+import math
 import re
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from pymeasure_sdsh.records.timebase import rate_from_interval
 
 # Where each version keeps its vertical axis, its time axis and its first frame's curve offsets.
 _WFM_OFFSETS = {b"001": (166, 478, 800), b"002": (168, 480, 802), b"003": (168, 488, 818)}
-_WFM_TYPES = dict(enumerate(["i2", "i4", "u4", "u8", "f4", "f8"])) | {7: "u1", 8: "i1"}
+_WFM_TYPES = dict(enumerate(["i2", "i4", "u4", "u8", "f4", "f8", "u1", "i1"]))
 _VECTOR, _MIN_MAX = 2, 1
 _ISF_HEADER = 8192
 
@@ -30,20 +32,21 @@ def read_wfm(source: Source) -> Record:
     gain, zero, code, storage = file.unpack(order + "dd56xii", vertical)
     interval, unit = file.unpack(order + "d12x20s", horizontal)
     first, last, frame_bytes = file.unpack(order + "4xII4xI", curve)  # leaves out the pre- and post-charge points
-    if storage == _MIN_MAX:
+    end = buffer + (more_frames + 1) * frame_bytes
+    keys = file.peek(min(end, file.size), 1 << 20)
+    parts = 2 if b"IQ_" in keys else 1  # I and Q are stored as an envelope's pairs are: only these keys tell them apart
+    if storage == _MIN_MAX and parts == 1:
         raise refusals.peak_detect()
     if label(unit).casefold() == "hz":
         raise refusals.spectrum()
-    if file.unpack(order + "i", 122)[0] != _VECTOR or storage:
+    if file.unpack(order + "i", 122)[0] != _VECTOR or storage not in (0, _MIN_MAX):
         raise refusals.not_analogue()
     if code not in _WFM_TYPES or np.dtype(_WFM_TYPES[code]).itemsize != width or last > frame_bytes:
         raise refusals.damaged("its sample type, sample width and curve offsets disagree")
 
-    end = buffer + (more_frames + 1) * frame_bytes
     file.require(end)
     summary = more_frames and version != b"001" and file.unpack(order + "H", 154)[0]
     dtype, rate = order + _WFM_TYPES[code], rate_from_interval(interval)
-    parts = 2 if b"IQ_" in file.peek(end, 1 << 20) else 1  # only the keys after the curve mark an IQ capture
     channels = [
         file.channel(
             label(name) or "Waveform",
@@ -58,7 +61,17 @@ def read_wfm(source: Source) -> Record:
         for part in range(parts)
     ]
     channel = replace(channels[0], gain=gain, offset=zero, rails=full_scale(dtype))
-    return Record((channel if parts == 1 else complex_channel(channel.name, channel, channels[1]),), "Tektronix wfm")
+    if parts == 2:
+        channel = complex_channel(channel.name, channel, channels[1])
+    warnings = []
+    if match := re.search(rb"IQ_sampleRate\x03(.{8})", keys, re.S):
+        (stated,) = struct.unpack(order + "d", match[1])
+        if not math.isclose(stated, rate, rel_tol=1e-4):
+            warnings.append(
+                f"The IQ settings state {stated:g} S/s, but the time axis gives {rate:g} S/s, which was used. "
+                "If that is wrong, give --sample-rate."
+            )
+    return Record((channel,), "Tektronix wfm", warnings=tuple(warnings))
 
 
 def read_isf(source: Source) -> Record:

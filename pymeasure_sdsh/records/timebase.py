@@ -17,6 +17,10 @@ _JITTER = 0.25
 """How far a time may stray beyond its rounding, in sample intervals."""
 
 
+class CoarseTimes(InputError):
+    """A time column was printed with too few digits to show its step."""
+
+
 def rate_from_interval(interval_s: float) -> float:
     """The rate for a header's interval. An interval that was a float32 gives the round rate that it stands for."""
     if not 1e-18 < interval_s < 1e9:
@@ -94,7 +98,7 @@ def _fit(times: Channel, segment: int, progress: Progress) -> Spacing:
         sums += x.size, x.sum(), y.sum(), (x * x).sum(), (x * y).sum()
     count, sx, sy, sxx, sxy = sums
     if count < 2:
-        raise InputError(f"its column {times.name!r} has too few different times to give a sample rate.")
+        raise CoarseTimes(f"its column {times.name!r} has too few different times to give a sample rate.")
     tilt = (count * sxy - sx * sy) / (count * sxx - sx * sx)
     interval, intercept = rough + tilt, (sy - tilt * sx) / count - tilt * centre
 

@@ -29,7 +29,7 @@ def packed(size, order, fields):
     return bytes(header)
 
 
-def trc_header(points, order="<", width=2, segments=1, kind=0, unit=b"S", interval=1 / RATE):
+def trc_header(points, order="<", width=2, segments=1, kind=0, unit=b"S", interval=1 / RATE, sweeps=1):
     """Volts are 0.01 code - 0.5."""
     text, times = b"a note", bytes(16 * segments if segments > 1 else 0)
     fields = [
@@ -37,7 +37,7 @@ def trc_header(points, order="<", width=2, segments=1, kind=0, unit=b"S", interv
         (32, "HH", width - 1, order == "<"),
         (36, "7I", 346, len(text), 0, len(times), 0, 0, points * width),
         (116, "IIii", points, points, 0, points - 1),
-        (144, "I", segments),
+        (144, "II", segments, sweeps),
         (156, "4f", 0.01, 0.5, 120, -121),
         (176, "f", interval),
         (196, "48s48s", b"V", unit),
@@ -57,21 +57,22 @@ def old_trc():
         (0, "16s16s", b"WAVEDESC", b"LECROY_1_0"),
         (32, "HH4I", 1, 0, 320, 0, 0, CODES.nbytes),
         (92, "IIiiI", CODES.size, CODES.size, 0, CODES.size - 1, 1),
-        (120, "2f3hf", 0.01, 0.5, 120, -121, 8, 1 / RATE),
-        (280, "H", 2),
+        (120, "f4x3hf", 0.01, 120, -121, 8, 1 / RATE),
+        (250, "d", 12.3),
+        (290, "fHH", 0.5, 1, 2),
     ]
     return packed(320, ">", fields) + CODES.astype(">i2").tobytes()
 
 
-def wfm(version=3, order="<", frames=1, summary=0, storage=0, unit=b"s", meta=b""):
+def wfm(version=3, order="<", frames=1, summary=0, storage=0, unit=b"s", meta=b"", width=2):
     """Volts are 0.01 code - 0.5. The header is laid out field by field, as the format's manual lists them."""
 
     def pack(code, *values):
         return struct.pack(order + code, *values)
 
-    rows = CODES.reshape(frames, -1)
+    rows = CODES.reshape(frames, -1).astype(f"{order}i{width}")
     view = bytes(36) + bytes(8 if version == 3 else 4) + bytes(16)
-    vertical = pack("ddI20s32xii20x", 0.01, -0.5, 0, b"V", 0, storage) + view
+    vertical = pack("ddI20s32xii20x", 0.01, -0.5, 0, b"V", 0 if width == 2 else 7, storage) + view
     horizontal = pack("ddI20s36x", 1 / RATE, 0, rows.shape[1], unit) + view
     end = 32 + rows[0].nbytes
     curve = pack("10x5I", 0, 32, end, end + 32, end + 32)
@@ -79,8 +80,8 @@ def wfm(version=3, order="<", frames=1, summary=0, storage=0, unit=b"s", meta=b"
     body += bytes(12) + 2 * vertical + 2 * horizontal + bytes(48) + curve + (frames - 1) * bytes(24)
     body += (frames - 1) * curve
     start = (b"\x0f\x0f" if order == "<" else b"\xf0\xf0") + b":WFM#00%d" % version
-    start += pack("BIBI20x32sIH", 4, 0, 2, 78 + len(body), b"", frames - 1, 0)
-    return start + body + np.pad(rows, ((0, 0), (16, 16)), constant_values=999).astype(order + "i2").tobytes() + meta
+    start += pack("BIBI20x32sIH", 4, 0, width, 78 + len(body), b"", frames - 1, 0)
+    return start + body + np.pad(rows, ((0, 0), (32 // width,) * 2), constant_values=127).tobytes() + meta
 
 
 def isf(short=False, form="Y", unit="s"):

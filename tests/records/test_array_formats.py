@@ -160,6 +160,12 @@ def test_a_dataset_that_was_never_written_is_not_read_as_zeros(tmp_path, chunks)
         load(tmp_path / "a.h5")
 
 
+@pytest.mark.parametrize(("raw_type", "stored"), [("ci8", "i1"), ("ci16", "<i2"), (">ci16", ">i2")])
+def test_raw_integer_iq(tmp_path, raw_type, stored):
+    IQ.view("f4").astype(stored).tofile(tmp_path / "a.iq")
+    assert_array_equal(load(tmp_path / "a.iq", raw_type=raw_type)[1]["IQ"], [IQ])
+
+
 @pytest.mark.parametrize(("raw_type", "samples"), [("int16", CODES), (">i2", CODES.astype(">i2")), ("complex64", IQ)])
 def test_raw(tmp_path, raw_type, samples):
     samples.tofile(tmp_path / "a.raw")

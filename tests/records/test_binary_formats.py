@@ -23,6 +23,7 @@ PLAIN = {
     "wfm 1": (files.wfm(1), "Waveform", "Tek"),
     "wfm 2 big-endian": (files.wfm(2, ">"), "Waveform", "Tek"),
     "wfm 3": (files.wfm(3), "Waveform", "Tek"),
+    "wfm 3 bytes": (files.wfm(3, width=1), "Waveform", "Tek"),
     "isf": (files.isf(), "CH2", "ISF"),
     "isf short": (files.isf(short=True), "CH2", "ISF"),
     "isf with envelope": (files.isf() + files.isf(form="ENV"), "CH2", None),
@@ -83,13 +84,19 @@ def test_a_float32_interval_is_rounded_only_to_a_rate_that_it_stands_for(save):
         (files.wfm(1, frames=3), VOLTS.reshape(3, -1)),
         (files.wfm(frames=3, summary=1), VOLTS.reshape(3, -1)[:2]),
         (files.keysight_bin(labels=[b"1", b"1"]), [VOLTS, VOLTS + 1]),
-        (files.wfm(meta=b"tekmeta!IQ_span"), [VOLTS[::2] + 0.01j * CODES[1::2]]),
+        (files.wfm(storage=1, meta=b"tekmeta!IQ_span"), [VOLTS[::2] + 0.01j * CODES[1::2]]),
     ],
     ids=["sequence", "FastFrame", "FastFrame 1", "summary frame", "Keysight", "IQ"],
 )
 def test_segments_and_iq(save, content, expected):
     (volts,) = load(save(content))[1].values()
     assert_allclose(volts, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("stated", "warnings"), [(RATE, 0), (RATE / 2, 1)])
+def test_an_iq_rate_that_contradicts_the_time_axis_draws_a_warning(save, stated, warnings):
+    record = load(save(files.wfm(storage=1, meta=b"IQ_sampleRate\x03" + struct.pack("<d", stated))))[0]
+    assert (record.channels[0].sample_rate_hz, len(record.warnings)) == (RATE, warnings)
 
 
 REFUSED = [
@@ -119,8 +126,9 @@ def test_refused_by_name(save, content, cause):
         load(save(content, "scope.bin"))
 
 
-def test_an_averaged_record_draws_a_warning(save):
-    assert "averaged" in load(save(files.keysight_bin(kind=3)))[0].warnings[0]
+@pytest.mark.parametrize("content", [files.keysight_bin(kind=3), files.trc(sweeps=16)], ids=["Keysight", "LeCroy"])
+def test_an_averaged_record_draws_a_warning(save, content):
+    assert "averaged" in load(save(content))[0].warnings[0]
 
 
 PAIR = np.column_stack([CODES, -CODES])

@@ -49,7 +49,7 @@ DIALECTS = {
         text("x-axis,1,2\nsecond,Volt,Volt\n-404.0E-09,,\n", rows("{t:+.5E},{v:+E},{w:+E}"), "\n+2.0E-06,+1.0,\n"),
         ["1", "2"],
     ),
-    "Infiniium": (text("Revision:,0\nPoints:,600\nXInc:,4E-9\nXUnits:,Second\nData:,\n", rows("{v}")), ["Data:"]),
+    "Infiniium": (text("Revision:,0\nPoints:,600\nXInc:,4E-9\nXUnits:,Second\nData:,\n", rows("{v}")), ["CH1"]),
     "LeCroy": (text(LECROY, PLAIN), ["Ampl"]),
     "LeCroy tabs": (text(LECROY, PLAIN).replace(",", "\t").replace("e-0", "e-00"), ["Ampl"]),
     "LeCroy spaces": (text(LECROY, PLAIN).replace(",", " "), ["Ampl"]),
@@ -60,12 +60,21 @@ DIALECTS = {
     "Siglent short": (text("Source,CH3\nSecond,Volt\n", PLAIN), ["CH3"]),
     "Siglent no names": (text("Sample Rate,250000000.0\nHorizontal Scale, 0.00001\nSecond,Volt\n", PLAIN), ["CH1"]),
     "R&S": (text("in s,C1 in V\n", PLAIN), ["C1"]),
-    "Pico": (text("Time,Channel A,Channel B\n(us),(mV),(V)\n\n", rows("{t:.8f},{mv},{w}", 1e6)), ["Channel A", "Channel B"]),
+    "Pico": (
+        text("Time,Channel A,Channel B\n(us),(mV),(V)\n\n", rows("{t:.8f},{mv},{w}", 1e6)),
+        ["Channel A", "Channel B"],
+    ),
     "Pico German": (text("Zeit;Kanal A\n(µs);(V)\n\n", commas(rows("{t:.8f};{v:.4f}", 1e6))), ["Kanal A"]),
     "Pico Finnish": (text("Aika\tKanava A\n(ms)\t(V)\n\n", commas(rows("{t:.8f}\t{v:.4f}", 1e3))), ["Kanava A"]),
     "Pico Russian": (text("Время;Канал A\n(мкс);(мВ)\n\n", commas(rows("{t:.8f};{mv}", 1e6))), ["Канал A"]),
-    "Moku": (text("% Moku:Go\n% Time span 2 ms\n% Time (s), Channel A (Input 1) (V)\n", rows("{t:e}, {v:e}")), ["Channel A (Input 1)"]),
-    "Digilent": (text("#Digilent\n#Sample rate: 2.5e+08Hz\n#Samples: 600\n\nTime (s),Channel 1 (V)\n", PLAIN), ["Channel 1"]),
+    "Moku": (
+        text("% Moku:Go\n% Time span 2 ms\n% Time (s), Channel A (Input 1) (V)\n", rows("{t:e}, {v:e}")),
+        ["Channel A (Input 1)"],
+    ),
+    "Digilent": (
+        text("#Digilent\n#Sample rate: 2.5e+08Hz\n#Samples: 600\n\nTime (s),Channel 1 (V)\n", PLAIN),
+        ["Channel 1"],
+    ),
     "no header": (text("", rows("{t:.18e} {v:.18e}")), ["CH1"]),
     "savetxt": (text("# time [ns], beat [mV]\n", rows("{t:.0f} {mv}", 1e9)), ["beat"]),
     "unit in a comment": (text("# time in ms\n", rows("{t:.6f},{v}", 1e3)), ["CH1"]),
@@ -76,15 +85,49 @@ DIALECTS = {
     "time last": (text("v,time\n", rows("{v},{t}")), ["v"]),
     "one column": (text("Sample rate (GS/s): 0.25\nbeat\n", rows("{v}")), ["beat"]),
     "one column, commas": (text("dt = 4 ns\nbeat\n", commas(rows("{v:.3f}"))), ["beat"]),
-    "title and gaps": (text("Laser 7, run 2\n2024\n,\n\nTime,CH1\n", [*PLAIN[:50], ",", "", *PLAIN[50:], "End"]), ["CH1"]),
-    "quoted": (text('sep=,\n"Time","CH1"\n', [f'"{line}"'.replace("_", '","') for line in commas(rows("{t:e}_{v}"))]), ["CH1"]),
-    "mixed marks": (text("t,v\n", [f'{t},"{v}"' for t, v in zip(rows("{t:e}"), commas(rows("{v:.3f}")), strict=True)]), ["v"]),
+    "title and gaps": (
+        text("Laser 7, run 2\n2024\n,\n\nTime,CH1\n", [*PLAIN[:50], ",", "", *PLAIN[50:], "End"]),
+        ["CH1"],
+    ),
+    "quoted": (
+        text('sep=,\n"Time","CH1"\n', [f'"{line}"'.replace("_", '","') for line in commas(rows("{t:e}_{v}"))]),
+        ["CH1"],
+    ),
+    "mixed marks": (
+        text("t,v\n", [f'{t},"{v}"' for t, v in zip(rows("{t:e}"), commas(rows("{v:.3f}")), strict=True)]),
+        ["v"],
+    ),
     "thousands": (text("Time (s),CH1 (mV)\n", rows('{t:e},"{mv:,}"')), ["CH1"]),
     "no last line break": (CLEAN.rstrip(), ["CH1"]),
     "typographic minus": (CLEAN.replace("-", "−"), ["CH1"]),
     "old Mac": (CLEAN.replace("\n", "\r"), ["CH1"]),
+    "dashes for units": (text("Time (ns),Beat (M V)\n-,-\n", rows("{t:.0f},{mv}", 1e9)), ["Beat"]),
+    "units above names": (text("ms,mV\nTime,CH1\n", rows("{t:.6f},{mv}", 1e3)), ["CH1"]),
+    "note below units": (text("Time,CH1\nms,mV\nfrom scope,beat note\n", rows("{t:.6f},{mv}", 1e3)), ["CH1"]),
+    "note below names": (text("Time (ms),beat (mV)\n# laser 7\n", rows("{t:.6f},{mv}", 1e3)), ["beat"]),
+    "spaces in headings only": (text("# Time (ms) beat (mV)\n", rows("{t:.6f},{mv}", 1e3)), ["beat"]),
+    "units inside names": (text("Time (ms) from trigger,beat-mV\n", rows("{t:.6f},{mv}", 1e3)), ["beat"]),
+    "alarming names": (
+        text("t,Frequency-shifted beat,at max power\n", rows("{t},{v},{w}")),
+        ["Frequency-shifted beat", "at max power"],
+    ),
+    "Rigol edited": (text("x,ch1,START,INCREMENT,note\nSequence,Volt,0,4e-09,a\n", rows("{n},{v},,,ok")), ["ch1"]),
+    "Keysight, no last line break": (text("x-axis,1\nsecond,Volt\n", PLAIN, "\n+2.0E-06,"), ["1"]),
+    "Tek gated": ("Record Length,10000\nGating,20.0% to 26.0%\n" + CLEAN, ["CH1"]),
+    "Tek dat": (text("600\n4e-9\n100\n0.25\n", rows("{v}")), ["CH1"]),
+    "LabVIEW": (text("Version\t2\nSeparator\tTab\nDelta_X\t4.0E-9\nX_Value\tbeat\n", rows("\t{v}")), ["beat"]),
+    "Yokogawa": (text('"BlockSize",600\n"SampleRate",250000000\n"HUnit","s"\n"HOffset",-1\n', rows(",{v},")), ["CH1"]),
+    "PyMeasure": ("#Procedure: <lab.Trace>\n#Parameters:\n#Data:\n" + CLEAN, ["CH1"]),
+    "pandas numbers": (text("0,1\n", PLAIN), ["CH1"]),
+    "a time for each channel": (
+        text("", map(",".join, zip(PLAIN, rows("{t:e},{w}", start=7), strict=True))),
+        ["CH1", "CH2"],
+    ),
+    "one segment": (text("Segment,Time,CH1\n", rows("3,{t},{v}")), ["CH1"]),
+    "no names, few decimals": (text("", rows("{t:.7f},{v}")), ["CH1"]),
+    "no digits of time": (text("Sample Interval,4e-9\nTime,CH1\n", rows("{t:.3f},{v}", start=0)), ["CH1"]),
     "two digits of time": (text("Time,CH1\n", rows("{t:.1e},{v}")), ["CH1"]),
-}  # fmt: skip
+}
 
 
 @pytest.fixture
@@ -115,6 +158,42 @@ def test_encodings(read, encoding):
     record, volts = read(DIALECTS["Pico German"][0].replace("\n", "\r\n"), encoding)
     assert_allclose(volts["Kanal A"], [VOLTS])
     assert record.channels[0].sample_rate_hz == RATE
+
+
+@pytest.mark.parametrize(
+    ("heading", "encoding"),
+    [("Время;Канал\n(мкс);(В)\n", "cp1251"), ("时间;通道\n(μs);(V)\n", "gbk"), ("時間;電圧\n(μs);(V)\n", "cp932")],
+    ids=["Russian", "Chinese", "Japanese"],
+)
+def test_other_code_pages(read, heading, encoding):
+    record, volts = read(text(heading, rows("{t:.4f};{v}", 1e6)), encoding)
+    assert_allclose(volts[heading.split()[0].split(";")[1]], [VOLTS])
+    assert record.channels[0].sample_rate_hz == RATE
+
+
+def test_decimal_commas_on_an_offset_are_not_two_columns(read):
+    (volts,) = read(text("", commas([f"{3.5 + v / 4:.4f}" for v in VOLTS])))[1].values()
+    assert_allclose(volts, [3.5 + VOLTS / 4])
+
+
+def test_a_channel_that_ends_early_is_kept(read):
+    record, volts = read(text("t,a,b\n", rows("{t},{v},{w}") + rows("{t},,{w}", start=500)[:450]))
+    assert_allclose([volts["a"][0], volts["b"][0]], [VOLTS, -VOLTS])
+    assert "450 of the 1,050 rows" in record.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (text("", [*rows("{v}")[:300], "", *rows("{v}")[301:]]), "1 empty row"),
+        ("Acquisition Mode,Average\n" + CLEAN, "averaged"),
+        (text("fs = 250 MHz\nSample,CH1\n", rows("{t:.0f},{v}", 2 * RATE)), "rises by 2"),
+        (text("Time (s),CH1\n", rows("{t:.3f},{v}", start=0)), "too few digits"),
+    ],
+    ids=range(4),
+)
+def test_doubts_are_stated(read, content, warning):
+    assert warning in read(content)[0].warnings[0]
 
 
 @pytest.mark.parametrize("dialect", ["Tek TDS", "Keysight", "title and gaps", "no last line break"])
@@ -156,8 +235,8 @@ def test_a_column_that_is_left_out_is_named(read):
 
 
 def test_the_time_column_refines_a_rounded_header(read):
-    record = read(text("#Sample rate: 558659Hz\nTime (s),CH1\n", rows("{t:.14g},{v}", RATE / 558659.218)))[0]
-    assert record.channels[0].sample_rate_hz == pytest.approx(558659.218, rel=1e-10)
+    record = read(text("#Sample rate: 558659Hz\nTime (s),CH1\n", rows("{t:.14g},{v}", RATE * 1.79e-6)))[0]
+    assert record.channels[0].sample_rate_hz == pytest.approx(1 / 1.79e-6, rel=1e-10)
 
 
 def test_lecroy_segments(read):
@@ -169,11 +248,14 @@ def test_lecroy_segments(read):
     assert record.channels[0].sample_rate_hz == RATE
 
 
-def test_i_and_q_make_one_channel(read):
-    assert_allclose(read(text("t,I,Q\n", rows("{t},{v},{w}")))[1]["IQ"], [VOLTS - 1j * VOLTS])
+@pytest.mark.parametrize(
+    ("names", "form"), [("I,Q", "{v},{w}"), ("Q,I", "{w},{v}"), ("In-phase,Quadrature", "{v},{w}")]
+)
+def test_i_and_q_make_one_channel(read, names, form):
+    assert_allclose(read(text(f"t,{names}\n", rows("{t}," + form)))[1]["IQ"], [VOLTS - 1j * VOLTS])
 
 
-@pytest.mark.parametrize("mark", ["∞", "Infinity", "9.9E+37"])
+@pytest.mark.parametrize("mark", ["∞", "Infinity", "unendlich", "1.#INF", "9.9E+37"])
 def test_over_range_marks_are_clipping(read, mark):
     cells = [f"{v}" if abs(v) <= 0.9 else mark if v > 0 else "-" + mark for v in VOLTS]
     record, volts = read(text("Time,A\n", [f"{n / RATE},{cell}" for n, cell in enumerate(cells)]))
@@ -208,6 +290,17 @@ REFUSED = {
     "envelope": ("Point Format,ENV\n" + CLEAN, "peak-detect"),
     "min and max": (text("in s,C1 Min in V,C1 Max in V\n", rows("{t},{v},{w}")), "peak-detect"),
     "pairs": (text("t,v\n", PAIRS), "peak-detect"),
+    "unmarked pairs": (text("t,v\n", [f"{n / RATE},{(-1) ** n + v / 9}" for n, v in enumerate(VOLTS)]), "peak-detect"),
+    "peak mode": ("Acquire Type: PEAK\n" + CLEAN, "peak-detect"),
+    "numbered segments": (text("Segment,v\n", [f"{n // 200},{v}" for n, v in enumerate(VOLTS)]), "several segments"),
+    "cut exponent": (text("t,v\n", [f"{n / RATE},{v * 1e-5:g}" for n, v in enumerate(VOLTS)], "")[:-1], "truncated"),
+    "commas on an offset": (
+        text("t,v\n", commas([f"{4 * n},{3.5 + v / 4:.2f}" for n, v in enumerate(VOLTS)])),
+        "ambiguous",
+    ),
+    "grouped times": (text("t/ns;v\n", [f"{1000 + 4 * n:,};{3000 + c:,}" for n, c in enumerate(CODES)]), "ambiguous"),
+    "units in cells": (text("t,v\n", rows("{t},{v} V")), "Column 2 .* not plain numbers"),
+    "analyser's trace": ("x-Unit;Hz;\n" + text("", rows("{n};{v};")), "spectrum"),
     "spectrum": (text("Frequency (Hz),Power (dBm)\n", rows("{n},{v}")), "spectrum"),
     "spectrum by unit": (text("x-axis,FFT\nHertz,dBV\n", rows("{n},{v}")), "spectrum"),
     "spectrum by header": ("Horizontal Units,Hz\n" + text("TIME,MATH\n", PLAIN), "spectrum"),

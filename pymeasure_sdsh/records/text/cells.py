@@ -15,6 +15,7 @@ _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}'’ ]\d{{3}})+(?:[{decimal}]\d*)?")
     for decimal, other in (".,", ",.")
 }
+_INFINITE = re.compile(r"[-+]?(?:infini(?:to)?|unendlich|oneindig|1[.,]#inf0*)", re.I)  # Windows translates it
 _MISSING = {"#n/a", "n/a", "na", "#nv", "null", "none"}
 _SPELLINGS = {"∞": "inf", "âˆž": "inf", "−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": ""}
 
@@ -37,14 +38,19 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def pick(row: list[str], columns: list[int]) -> list[str]:
+    return [row[place] if place < len(row) else "" for place in columns]
+
+
 def number(cell: str, decimal: str) -> float | None:
     """None if the cell is no number with this decimal mark."""
     if _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-\d{decimal}]", "", cell)
-    if decimal == ",":
-        cell = "" if "." in cell else cell.replace(",", ".")
-    if _PLAIN.fullmatch(cell):
-        return float(cell)
+    plain = cell if decimal == "." else "" if "." in cell else cell.replace(",", ".")
+    if _PLAIN.fullmatch(plain):
+        return float(plain)
+    if _INFINITE.fullmatch(cell):
+        return -math.inf if cell.startswith("-") else math.inf
     return math.nan if cell.casefold() in _MISSING else None
 
 
@@ -59,7 +65,9 @@ def decimal_marks(columns: list[list[str]]) -> list[str]:
         return ["," if (lead or sum(leads)) > 0 else "." for lead in leads]
     marked = [cell for column in columns for cell in column if "." in cell or "," in cell]
     # Every mark has three digits after it. Among whole numbers such as 987, it may as well group thousands.
-    if marked and any(re.fullmatch(r"[-+]?\d{3}", cell) for column in columns for cell in column):
+    # In a time column, a wrong guess would change the rate a thousandfold.
+    among_whole = any(re.fullmatch(r"[-+]?\d{3}", cell) for column in columns for cell in column)
+    if marked and (among_whole or (len(columns) > 1 and any("," in cell for cell in columns[0]))):
         raise InputError(
             f"the number {marked[0]!r} is ambiguous: its mark may be decimal or may group thousands. "
             "Save the file without thousands separators."

@@ -10,10 +10,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_TIME_WORDS = {"cp1251": "Время", "gbk": "时间", "cp932": "時間", "cp950": "時間", "cp949": "시간"}
 
 
 def encoding_of(head: bytes) -> str:
-    """Numbers read the same in every code page, so cp1252 stands for all of them."""
+    """Numbers read the same in every code page, so cp1252 stands for any that its word for time does not give away."""
     for mark, name in _MARKS.items():
         if head.startswith(mark):
             return name
@@ -23,7 +24,7 @@ def encoding_of(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        return next((name for name, word in _TIME_WORDS.items() if word.encode(name) in head[:4096]), "cp1252")
     return "utf-8"
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import headings, refusals
@@ -15,8 +16,11 @@ _INTERVAL = r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|tim
 _RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)|fs"
 _SAMPLES = r"record[ _]?length|segmentsize|(?:number of )?(?:samples|points)"
 _SEGMENTS = r"segments|fastframe count"
-_PEAK = re.compile(r"(?:point format|pt[ _]fmt)\W+env|(?:peak.?detect|envelope)(?:\W*$| (?:acquisition )?mode)", re.I)
-_SPECTRUM = re.compile(r"(?:horizontal |x ?)units?\W+(?:[kmg]?hz|hertz)\b", re.I)
+_MODE = r"(?:acq\w*[ _]?(?:mode|type)|^type|point format|pt[ _]fmt)\W+"
+_PEAK = re.compile(rf"{_MODE}(?:env|peak|pdet|min.?max)|(?:peak.?detect|envelope)(?:\W*$| (?:acquisition )?mode)", re.I)
+_AVERAGED = re.compile(rf"{_MODE}aver|\b(?:[2-9]|[1-9]\d+) averages", re.I)
+_GATED = re.compile(r"^gating\W+(?!0[.,]?0* ?% to 100)\d", re.I)
+_SPECTRUM = re.compile(r"(?:horizontal |\b[xh][- _]?)units?\W+(?:[kmg]?hz|hertz)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -25,11 +29,17 @@ class Header:
     samples: int | None
     """In one segment."""
     segments: int
+    warnings: list[str]
 
 
 def is_result(text: str) -> bool:
-    """Whether this starts as a PyMeasure results file of a spectrum does."""
-    return text.lstrip('"').startswith("#Procedure") or "Phase noise (rad**2/Hz)" in text
+    """Whether this starts as a PyMeasure results file does, unless a lab's own procedure saved a waveform in it."""
+    if "Phase noise (rad**2/Hz)" in text:
+        return True
+    heading = re.search(r'^"?#Data:.*\s+"?([^,;\t"]*)', text, re.M)
+    return text.lstrip('"').startswith("#Procedure") and not (
+        heading and headings.is_time(headings.split(heading[1])[0])
+    )
 
 
 def read_header(layout: Layout) -> Header:
@@ -49,10 +59,11 @@ def read_header(layout: Layout) -> Header:
     for value, unit in _values(_RATE, lines, layout):
         if match := re.fullmatch(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec)?)?", unit.lower()):
             rates.append(value * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[1]])
-    rows = [cells.split(line, layout.separator) for line in lines if line.strip(" \t,;")][-2:]
-    if len(rows) == 2:  # Rigol writes the interval under its heading
-        below = cells.number(dict(zip(*rows, strict=False)).get("Increment", ""), layout.decimals[-1])
-        rates += [rate_from_interval(below)] if below else []
+    rows = [cells.split(line.casefold(), layout.separator) for line in lines[:100] if line.strip(" \t,;")]
+    for names, values in pairwise(rows):  # Rigol writes the interval under its heading
+        below = dict(zip(names, values, strict=False)).get("increment", "") if "start" in names else ""
+        interval = _number(below, layout)
+        rates += [rate_from_interval(interval)] if interval else []
     if rates and max(rates) > 1.01 * min(rates):
         if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
             raise InputError("its header states different sample rates. Delete the lines that do not apply.")
@@ -62,7 +73,15 @@ def read_header(layout: Layout) -> Header:
         found = (value for value, unit in _values(key, lines, layout) if unit.lower() in ("", "points", "samples"))
         return next((int(value) for value in found if value.is_integer()), None)
 
-    return Header(rates[0] if rates else None, count(_SAMPLES), count(_SEGMENTS) or 1)
+    samples = None if any(map(_GATED.search, lines)) else count(_SAMPLES)  # a gate saves a part of the record
+    warnings = [refusals.AVERAGED] if any(map(_AVERAGED.search, lines)) else []
+    return Header(rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings)
+
+
+def _number(text: str, layout: Layout) -> float | None:
+    """A header need not have the decimal mark of the rows."""
+    value = cells.number(text, layout.decimals[-1])
+    return cells.number(text, "," if layout.decimals[-1] == "." else ".") if value is None else value
 
 
 def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float, str]]:
@@ -79,9 +98,7 @@ def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float,
         for bracketed, suffix, text, more, unit, next_cell in pattern.findall(line):
             if more and text.isdigit() and len(text) <= 3:
                 continue  # `250,000,000` or `2,5`, cut at the comma
-            value = cells.number(text, layout.decimals[-1])
-            if value is None:
-                value = cells.number(text, "," if layout.decimals[-1] == "." else ".")
+            value = _number(text, layout)
             if not unit and (headings.seconds(next_cell) or re.search("(?i)hz|/s|sps", next_cell)):
                 unit = next_cell
             if value and 0 < value < 1e18:

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records import headings
 from pymeasure_sdsh.records.text import cells
 from pymeasure_sdsh.records.text.cells import NO_SEPARATOR, WHITESPACE
+from pymeasure_sdsh.records.text.titles import find_titles
 
 HEAD = 1 << 21
 """The characters in which the header must end."""
@@ -15,7 +15,6 @@ MOST_COLUMNS = 256
 _SAMPLE = 400
 _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _NUMERIC_LINE = re.compile(r"""[-+.,;|\s"']*\d[-+\d.,;|\s"'eE]*""")
-_UNIT_WORDS = {"", "value", "sequence"}
 
 
 @dataclass(frozen=True)
@@ -38,28 +37,31 @@ class Layout:
 def find_layout(lines: list[str]) -> Layout:
     """The last of the lines show what a row looks like; the first line that looks so ends the header."""
     filled = [line for line in lines if line.strip(' \t,;"')]
-    sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)] or filled[-_SAMPLE:]
+    sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)]
+    if sample:  # a channel may end before the others do
+        sample += filter(_NUMERIC_LINE.fullmatch, filled[: -_SAMPLE : len(filled) // _SAMPLE + 1])
+    sample = sample or filled[-_SAMPLE:]
     if any(len(line) > 64 * MOST_COLUMNS for line in sample):
         raise _too_wide()
-    separator = _separator(sample)
+    separator = _separator(sample, filled)
     rows = [cells.split(line, separator) for line in sample]
     votes = Counter(place for row in rows for place, cell in enumerate(row) if cells.is_number(cell))
-    columns = sorted(place for place, count in votes.items() if 2 * count > max(votes.values()))
+    columns = sorted(place for place, count in votes.items() if 4 * count > max(votes.values()))
     if len(columns) > MOST_COLUMNS:
         raise _too_wide()
 
     if max(votes.values(), default=0) < max(len(sample) / 2, 3):
         raise _no_rows()
-    first = _first_row(lines, separator, columns)
+    first = _first_row(lines, separator, columns, rows[0])
     early = [cells.split(line, separator) for line in lines[first : first + _SAMPLE]]
-    found = zip(*(_pick(row, columns) for row in early + rows), strict=True)
+    found = zip(*(cells.pick(row, columns) for row in early + rows), strict=True)
     decimals = cells.decimal_marks([[cell for cell in column if cells.is_number(cell)] for column in found])
     beside = [
         separator.join("" if place in columns else cell for place, cell in enumerate(row))
         for row in early
         if any(cell and place not in columns for place, cell in enumerate(row))
     ]
-    titles = _titles([line for line in lines[:first] if line.strip(' \t,;"')], separator, columns)
+    titles = find_titles([line for line in lines[:first] if line.strip(' \t,;"')], separator, columns)
     for row in early:  # Tektronix TDS: `Source,CH1,,time,value`
         for place, cell in enumerate(row[:-1]):
             if cell == "Source" and place + 4 in columns:
@@ -77,13 +79,16 @@ def find_layout(lines: list[str]) -> Layout:
     return Layout(separator, decimals, first, width, columns, titles, lines[:first] + beside, warnings)
 
 
-def _first_row(lines: list[str], separator: str, columns: list[int]) -> int:
+def _first_row(lines: list[str], separator: str, columns: list[int], typical: list[str]) -> int:
     """A row that starts with a number, next to the rows below it, is one of them even if it has a faulty cell."""
     first = None
     for index, line in enumerate(lines):
         row = cells.split(line, separator)
-        found = _pick(row, columns)
-        if not cells.is_number(found[0]) or len(row) <= columns[:2][-1]:
+        found = cells.pick(row, columns)
+        setting = columns[0] == 1 and row[:1] != [""] and not typical[0]  # `Samples,600` above rows like `,0.5`
+        # pandas heads columns that have no names `0,1`.
+        numbered = len(row) > 1 and row == list(map(str, range(len(row)))) and "." in typical[0]
+        if setting or numbered or not cells.is_number(found[0]) or len(row) <= columns[:2][-1]:
             first = None
         elif all(not cell or cells.is_number(cell) for cell in found):
             return index if first is None else first
@@ -93,18 +98,16 @@ def _first_row(lines: list[str], separator: str, columns: list[int]) -> int:
 
 
 def _no_rows() -> InputError:
-    return InputError("it has no rows of numbers. A record in text has a row for each sample.")
+    return InputError(
+        "it has no rows of numbers. A record in text has a row for each sample, with a plain real number in each cell."
+    )
 
 
 def _too_wide() -> InputError:
     return InputError(f"it has over {MOST_COLUMNS} columns. Save a row for each sample and a column for each channel.")
 
 
-def _pick(row: list[str], columns: list[int]) -> list[str]:
-    return [row[place] if place < len(row) else "" for place in columns]
-
-
-def _separator(sample: list[str]) -> str:
+def _separator(sample: list[str], lines: list[str]) -> str:
     def score(separator: str) -> float:
         rows = [cells.split(line, separator) for line in sample]
         found = [cell for row in rows for cell in row if cell]
@@ -120,6 +123,7 @@ def _separator(sample: list[str]) -> str:
         grouped = re.compile(r"(?:^|,)[-+]?\d{1,3},0\d\d\.")
         suspects = [line for line in sample if (split_number.search(line) and "." not in line) or grouped.search(line)]
         suspects += [line for line in sample if re.search(r"(?:^|,)[-+]?\d{1,3},0\d\d(?:,|$)", line)]
+        suspects = suspects or _split_at_commas(sample, lines)
         if suspects and all(cells.number(line.strip(), ",") is not None for line in sample):
             return NO_SEPARATOR
         if suspects := [line for line in suspects if '"' not in line]:
@@ -130,43 +134,16 @@ def _separator(sample: list[str]) -> str:
     return separator
 
 
-def _titles(header: list[str], separator: str, columns: list[int]) -> list[tuple[str, str]]:
-    """Names and units, from the last line of the header or the last two."""
-    rows = [_headings(line, separator, columns) for line in header[-2:]]
-    units = [""] * len(columns)
-    if rows and any(rows[-1]) and all(map(_is_unit_cell, rows[-1])):
-        units = ["" if cell.casefold() in _UNIT_WORDS else cell.strip("()[] ") for cell in rows.pop()]
-    titles = [("", "")] * len(columns)
-    if rows and all(rows[-1][1:]):
-        found = [headings.split(cell) for cell in rows[-1]]
-        name, unit = found[0]
-        # `x-axis,1,2` names channels; `Horizontal Scale,0.001` is a setting.
-        if not name or unit or headings.is_time(name) or name == "Source" or not any(map(cells.is_number, rows[-1])):
-            titles = found
-    titles = [(name, unit or own) for (name, own), unit in zip(titles, units, strict=True)]
-
-    # A comment may give the unit that the heading lacks: `# time in us`.
-    stated = re.findall(r"\b(?:time|t)[\s_]*(?:in |units?\W+|[(\[/_])\s*([^\s,;)\]]+)", "\n".join(header[-50:]), re.I)
-    stated = [unit for unit in stated if headings.seconds(unit)]
-    name, unit = titles[0]
-    if stated and len(titles) > 1 and not unit and (not name or headings.is_time(name)):
-        titles[0] = (name, stated[-1])
-    return titles
-
-
-def _is_unit_cell(cell: str) -> bool:
-    return cell.casefold() in _UNIT_WORDS or headings.is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell))
-
-
-def _headings(line: str, separator: str, columns: list[int]) -> list[str]:
-    """A header line's cell for each column."""
-    line = re.sub(r"^\s*(?:[#%]|//)+ *(?![,;\t])", "", line)
-    if separator == NO_SEPARATOR:  # the one heading may have settings after it
-        return [re.split(r"[,;\t]", line)[0].strip('" ')]
-    if separator != WHITESPACE:
-        return _pick(cells.split(line, separator), columns)
-    # Headings have spaces of their own, so take the first way to split them that gives one for each column.
-    for pattern in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+", r"\s+"):
-        if len(found := re.split(pattern, line.strip())) == columns[-1] + 1:
-            return _pick([cell.strip('"') for cell in found], columns)
-    return [""] * len(columns)
+def _split_at_commas(sample: list[str], lines: list[str]) -> list[str]:
+    """The sample, if a column with no heading barely changes and only digits follow it: `0,52`, `0,47` on an offset."""
+    rows = [line.rstrip(", ").split(",") for line in sample]
+    width = min(map(len, rows))
+    for line in lines[:_SAMPLE]:
+        if not _NUMERIC_LINE.fullmatch(line) and sum(map(bool, line.split(","))) >= width:
+            return []
+    for place in range(width - 1):
+        whole = {row[place].strip() for row in rows}
+        rests = (re.fullmatch(r"\d+(?:[eE][-+]?\d+)?|\d{3}\.\d*", row[place + 1]) for row in rows)
+        if len(whole) <= 2 and all(re.fullmatch(r"[-+]?\d+", cell) for cell in whole) and all(rests):
+            return sample
+    return []

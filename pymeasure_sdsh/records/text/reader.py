@@ -15,6 +15,7 @@ from pymeasure_sdsh.records.text.encoding import encoding_of
 from pymeasure_sdsh.records.text.header import is_result, read_header
 from pymeasure_sdsh.records.text.layout import HEAD, Layout, find_layout
 from pymeasure_sdsh.records.text.rows import RowParser
+from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _EDGE_ROWS = 100
 """An oscilloscope leaves fewer rows than this empty at the ends of a record."""
@@ -47,7 +48,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             cache.write(np.ascontiguousarray(block).data)
             source.progress("Reading text", file.stream.tell() / file.size)
 
-    rows, warnings = extent.rows, list(layout.warnings)
+    rows, warnings = extent.rows, [*layout.warnings, *header.warnings]
     if samples and rows < samples * segments:
         raise refusals.truncated(samples * segments, rows, "rows")
     if rows % segments or (samples and segments > 1 and rows // segments >= 2 * samples):
@@ -57,6 +58,11 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         raise InputError(
             f"the comment on line {parser.comment_line:,} may part two acquisitions, and no time column is named to "
             "tell. Delete the comment, or save each part in a file of its own."
+        )
+    if 0 < parser.empty_rows < rows / 4 and len(layout.columns) == 1:
+        warnings.append(
+            f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing shows "
+            "whether samples are missing there, which would break the phase."
         )
     if samples and rows >= 2 * samples * segments and not timed:
         raise InputError(
@@ -83,7 +89,17 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         if extent.over_range[index]:
             channel = clip_over_range(channel)
         columns.append(Column(replace(channel, sample_rate_hz=header.rate_hz), unit))
-    return columns, warnings
+    return [_without_preamble(columns[0])] if len(columns) == 1 else columns, warnings
+
+
+def _without_preamble(column: Column) -> Column:
+    """Tektronix's `.dat` starts with bare numbers: the length, the interval and a few more."""
+    channel, head = column.channel, column.head()
+    extra = channel.samples - head[0]
+    if head.size < 100 or extra not in range(2, 7) or not 0 < head[1] < 1e-3:
+        return column
+    channel = part_of(channel, int(extra), int(head[0]))
+    return replace(column, channel=replace(channel, sample_rate_hz=rate_from_interval(float(head[1]))))
 
 
 def _layout(stream: io.TextIOWrapper) -> Layout:

@@ -1,6 +1,7 @@
 """Turning rows of text into numbers, a few megabytes at a time."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -29,6 +30,8 @@ class RowParser:
         self.comment_line: int | None = None
         """The first comment that has rows on both sides."""
         self._last_comment: int | None = None
+        self.empty_rows = 0
+        """Those that have rows after them."""
 
     def blocks(self, stream: TextIO) -> Iterator[np.ndarray]:
         """The rest of the stream, as rows of float64. Empty rows are left out, and an empty cell is NaN."""
@@ -47,7 +50,10 @@ class RowParser:
                 block = self._parse_lines(text)
             elif block.size:
                 self.comment_line = self.comment_line or self._last_comment
-            self._line += text.count("\n")
+            lines = text.count("\n")
+            if len(block) and len(block) < lines:
+                self.empty_rows += len(re.findall(r'\n[ \t,;"]*\n(?=[ \t,;"]*[-+.\d])', text))
+            self._line += lines
             yield block
 
     def _parse_plain(self, text: str) -> np.ndarray | None:
@@ -80,7 +86,7 @@ class RowParser:
         values: list[float | None] = []
         for line_number, line in enumerate(text.split("\n"), self._line):
             row = cells.split(line, layout.separator)
-            found = [row[place] if place < len(row) else "" for place in layout.columns]
+            found = cells.pick(row, layout.columns)
             if not any(found):
                 continue
             numbers = [cells.number(cell or "nan", mark) for cell, mark in zip(found, layout.decimals, strict=True)]
@@ -118,10 +124,17 @@ class RowParser:
         def shape(cell: str) -> str:
             return re.sub(r"\d", "0", cell.lstrip("+-0123456789")).replace("+", "-")
 
+        def size(cell: str) -> float:
+            return abs(cells.number(cell, layout.decimals[-1]) or 0)
+
+        (cell,) = cells.pick(last, [place])
         shapes = {shape(row[place]) for row in others}
-        cell = last[place] if place < len(last) else ""
-        shorter = len(shapes) == 1 and shape(cell) not in shapes and shapes.pop().startswith(shape(cell))
-        if place >= len(last) or (shorter and not cell.lower().endswith(("inf", "nan"))):
+        if len(shapes) == 1:
+            cut = shape(cell) not in shapes and shapes.pop().startswith(shape(cell))
+        else:  # among numbers of varying width, only the loss of an exponent shows
+            cut = 0 < 100 * max(size(row[place]) for row in others) < size(cell) < 10
+        padding = not cell and layout.titles[0][0] == "x-axis"  # Keysight leaves its last values empty
+        if place >= len(last) or (cut and not padding and math.isfinite(size(cell))):
             raise InputError(
                 f"it is truncated: its last line, {lines[-1][:60]!r}, is cut short. Copy or save it again, or "
                 "delete that line to use the rest."
