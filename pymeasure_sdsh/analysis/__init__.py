@@ -1,1 +1,7 @@
-"""The analysis."""
+"""Records in, spectra out. `analyze` does it all; each step can also be called alone."""
+
+from pymeasure_sdsh.analysis.pipeline import analyze
+from pymeasure_sdsh.analysis.result import Result, Spectrum
+from pymeasure_sdsh.analysis.settings import Settings
+
+__all__ = ["Result", "Settings", "Spectrum", "analyze"]

@@ -1,0 +1,72 @@
+"""The measured spectrum S_Δφ, bin by bin, and the interferometer's response as those bins see it."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Arrays of one length, in rising frequency. The mean of a band has the relative variance 1 / Σ `weight`."""
+
+    frequency: np.ndarray
+    psd: np.ndarray
+    weight: np.ndarray
+    resolution: np.ndarray
+    """The inverse of the Hann window's duration."""
+    width: np.ndarray
+    """Equal to `resolution` until neighbours are merged."""
+    pedestal: np.ndarray
+    """Part of `psd`, and zero for one detector.
+
+    A cross-spectrum scatters with the detectors' own noise but does not contain it. With that noise over √2 added,
+    it scatters in proportion to its mean as any spectrum does, and the same fits and filters serve.
+    """
+
+    def __getitem__(self, index: np.ndarray | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def __len__(self) -> int:
+        return self.frequency.size
+
+    def contrast(self, delay: float) -> np.ndarray:
+        """How much of a fringe survives the window (its autocorrelation at the delay) and the merging."""
+        lag = np.minimum(delay * self.resolution, 1)
+        window = (1 - lag) * (2 + np.cos(2 * np.pi * lag)) / 3 + np.sin(2 * np.pi * lag) / (2 * np.pi)
+        merging = np.sinc(self.width * delay) / np.sinc(np.minimum(lag, 0.9))
+        # Below the first fringe it is S_Δφ that is locally flat, and nothing is lost.
+        return np.where(self.frequency * delay < 0.5, 1.0, window * merging)
+
+    def gain(self, delay: float) -> np.ndarray:
+        """|H|²."""
+        return gain(self.frequency, delay, self.contrast(delay))
+
+    def cells(self, delay: float | None, per_decade: float, per_fringe: float) -> Self:
+        """Fewer bins, which still resolve both the laser's features and the fringes."""
+        fringes = self.frequency * (delay or 0)
+        return self.merged(np.floor(np.log10(self.frequency) * per_decade + fringes * per_fringe))
+
+    def merged(self, labels: np.ndarray) -> Self:
+        """Average each unbroken run of bins that share a label and a resolution."""
+        breaks = (np.diff(labels) != 0) | (np.diff(self.resolution) != 0)
+        breaks |= np.diff(self.frequency) > 0.75 * (self.width[1:] + self.width[:-1])
+        starts = np.flatnonzero(np.concatenate([[True], breaks]))
+        weight = np.add.reduceat(self.weight, starts)
+        frequency, psd, pedestal = (
+            np.add.reduceat(self.weight * values, starts) / weight
+            for values in (self.frequency, self.psd, self.pedestal)
+        )
+        return type(self)(
+            frequency, psd, weight, self.resolution[starts], np.add.reduceat(self.width, starts), pedestal
+        )
+
+
+def gain(frequency: np.ndarray, delay: float, contrast: np.ndarray | float = 1.0) -> np.ndarray:
+    """|H|² = 4 sin²(π f τ), with its nulls filled where the `contrast` is below one."""
+    return 2 * (1 - contrast) + 4 * contrast * np.sin(np.pi * frequency * delay) ** 2
+
+
+def log_labels(frequency: np.ndarray, per_decade: float) -> np.ndarray:
+    """The number of the logarithmic band that each frequency lies in."""
+    return np.floor(np.log10(frequency) * per_decade).astype(int)

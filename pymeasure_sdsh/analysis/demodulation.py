@@ -1,0 +1,153 @@
+"""The analytic signal about the carrier, by overlap-save down-conversion, and its phase."""
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, special
+
+from pymeasure_sdsh.analysis import decimation
+from pymeasure_sdsh.analysis.screening import CELL, count_clipped
+from pymeasure_sdsh.analysis.survey import Survey
+from pymeasure_sdsh.errors import AnalysisError, InputError
+from pymeasure_sdsh.records import Channel
+from pymeasure_sdsh.units import si
+
+SAFE_SNR = 50.0
+"""17 dB: noise alone then slips the phase less than once in 10**20 samples."""
+MIN_OUTPUTS = 1024
+_PASSBAND = 0.9  # of the offset at which the filter has closed
+_MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
+_BATCH = 1 << 19  # input samples for one task
+_MAX_BLOCK = 1 << 22
+_READING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Baseband:
+    """A stretch of the complex envelope, in units of the beat's amplitude."""
+
+    values: np.ndarray
+    clipped: int
+    inspected: int
+
+
+class Demodulator:
+    """A filter that is flat to `band` on either side of the carrier, at a `rate` just high enough for it."""
+
+    def __init__(self, beats: Sequence[Survey], samples: int, max_frequency: float | None = None) -> None:
+        beat = replace(min(beats, key=lambda found: found.snr(1.0)), carrier=beats[0].carrier)
+        widest = min(_PASSBAND * beat.reach, max_frequency or math.inf)
+        quiet = max(_PASSBAND * beat.snr(1.0) / SAFE_SNR, 8 * beat.width)
+        quiet = 2 ** (math.floor(2 * math.log2(quiet)) / 2)  # in steps, so that repeated records share a grid
+        self.band = widest if max_frequency else min(widest, quiet)
+        self.narrowed = self.band < widest
+        """Whether the band was cut to keep the phase from slipping."""
+        stop = self.band / _PASSBAND
+        self.snr = beat.snr((self.band + stop) / 2)
+
+        # A beat far below the sample rate is brought down first, which keeps the FFTs small.
+        factor = int(decimation.FLAT * beat.rate / (abs(beat.carrier) + stop))
+        self._factor = factor if factor >= 4 else 1
+        rate = beat.rate / self._factor
+        available = samples if self._factor == 1 else samples // self._factor - decimation.TAPS + 1
+        # An erf edge has a Gaussian impulse response: five standard deviations of it fit in the margin.
+        sigma = (stop - self.band) / 9
+        self._size = 1 << math.ceil(math.log2(_MARGIN * 5 * rate / (2 * math.pi * sigma)))
+        step = rate / self._size
+        self._kept = _MARGIN * fft.next_fast_len(math.ceil(2 * stop / step / _MARGIN), real=True)
+        self._hop = self._size - 2 * self._size // _MARGIN
+        self._available = available
+        self.rate = step * self._kept
+        outputs = (available - 2 * self._size // _MARGIN) * self._kept // self._size
+        self.outputs = outputs // CELL * CELL
+        """In each segment."""
+        if self.outputs < MIN_OUTPUTS:
+            raise AnalysisError(_too_short(beat, samples, self.band, self.narrowed))
+        if self._size > _MAX_BLOCK:
+            raise (InputError if max_frequency else AnalysisError)(
+                f"A band of {si(self.band, 'Hz')} is too narrow for this sample rate. "
+                "Raise --max-frequency, the beat's level, or its distance from 0 Hz and Nyquist."
+            )
+        self._shift = round(beat.carrier / step)
+        self.carrier = self._shift * step
+        """The frequency that is taken out of the phase."""
+        first_tap = (decimation.TAPS * self._factor - 1) / 2 / beat.rate if self._factor > 1 else 0.0
+        self.start = first_tap + self._size // _MARGIN / rate
+        """The time of the first output."""
+
+        offsets = np.arange(-self._kept // 2, self._kept // 2)
+        gain = special.erfc(
+            (np.abs(offsets * step + self.carrier - beat.carrier) - (self.band + stop) / 2) / sigma / 2**0.5
+        )
+        self._gain = (gain / 2 * self._kept / self._size).astype(np.float32) * (1 if beat.iq else 2)
+        self._iq = beat.iq
+        self._scales = [1 / math.sqrt(found.power * (1 if beat.iq else 2)) for found in beats]
+
+    def batches(self) -> Iterator[range]:
+        """The blocks of one segment, in tasks."""
+        count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
+        size = max(_BATCH // (self._size * self._factor), 1)
+        return (range(first, min(first + size, count)) for first in range(0, count, size))
+
+    def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
+        """`index` is that of the channel's beat."""
+        start = blocks.start * self._hop
+        samples = np.empty((len(blocks) - 1) * self._hop + self._size, np.complex64 if self._iq else np.float32)
+        filled = min(samples.size, self._available - start)
+        clipped, inspected = self._fill(samples[:filled], channel, segment, start)
+        samples[filled:] = 0
+        frames = np.lib.stride_tricks.sliding_window_view(samples, self._size)[:: self._hop]
+        half, margin = self._kept // 2, self._kept // _MARGIN
+        wanted = np.arange(self._shift - half, self._shift + half)
+        if self._iq:
+            bins = fft.fft(frames).take(wanted, axis=1, mode="wrap")
+        else:
+            bins = np.zeros((len(blocks), self._kept), np.complex64)
+            first, last = max(wanted[0], 0), min(wanted[-1] + 1, self._size // 2 + 1)
+            bins[:, first - wanted[0] : last - wanted[0]] = fft.rfft(frames)[:, first:last]
+        # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
+        turns = np.array([block * self._hop * self._shift % self._size for block in blocks]) / self._size
+        bins *= self._gain
+        bins *= (np.exp(-2j * np.pi * turns) * self._scales[index]).astype(np.complex64)[:, None]
+        values = fft.ifft(fft.ifftshift(bins, axes=1), overwrite_x=True)[:, margin:-margin].ravel()
+        return Baseband(values[: self.outputs - blocks.start * (self._kept - 2 * margin)], clipped, inspected)
+
+    def _fill(self, samples: np.ndarray, channel: Channel, segment: int, start: int) -> tuple[int, int]:
+        factor, clipped, inspected = self._factor, 0, 0
+        extra = decimation.TAPS - 1 if factor > 1 else 0
+        piece = samples.size if factor == 1 else max(_BATCH // 2 // factor, 8 * extra)
+        for first in range(0, samples.size, piece):
+            part = samples[first : first + piece]
+            with _READING:
+                codes = channel.read(segment, (start + first) * factor, (start + first + part.size + extra) * factor)
+            clipped += count_clipped(codes, channel, (start + first) * factor)
+            inspected += codes.size
+            part[:] = codes if factor == 1 else decimation.decimate(codes.astype(samples.dtype), factor)
+        return clipped, inspected
+
+
+def unwrapped_phase(values: np.ndarray) -> np.ndarray:
+    """As float32, which holds the few turns of one batch well."""
+    phase = np.arctan2(values.imag, values.real)
+    steps = np.diff(phase)
+    wraps = np.flatnonzero(np.abs(steps) > np.pi)
+    if wraps.size:
+        turns = np.concatenate([[0], np.cumsum(-np.sign(steps[wraps]), dtype=float)])
+        phase += np.repeat((2 * np.pi * turns).astype(np.float32), np.diff(wraps + 1, prepend=0, append=phase.size))
+    return phase
+
+
+def _too_short(beat: Survey, samples: int, band: float, narrowed: bool) -> str:
+    if narrowed:
+        return (
+            f"The beat at {si(beat.carrier, 'Hz')} is too weak for so short a record: its SNR allows a band of only "
+            f"{si(band, 'Hz')}. Raise the optical power, or record more."
+        )
+    return (
+        f"The record is too short: {si(samples / beat.rate, 's')} holds too few independent samples of a band of "
+        f"{si(band, 'Hz')} about the beat at {si(beat.carrier, 'Hz')}. Record more, or move the beat away from 0 Hz "
+        "and from Nyquist."
+    )

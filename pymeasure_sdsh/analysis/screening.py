@@ -1,0 +1,95 @@
+"""Faults in the time domain: clipping, drop-outs, fading, and slips and jumps of the phase."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.survey import extremes
+from pymeasure_sdsh.records import Channel
+
+CELL = 128
+"""Demodulated samples that are judged, and left out, together."""
+_LEVELS = np.arange(-60.0, 30.0, 0.25)  # dB against the beat's mean power
+
+
+@dataclass
+class Health:
+    """Counts over all that was demodulated."""
+
+    clipped: int = 0
+    inspected: int = 0
+    cells: int = 0
+    dark_cells: int = 0
+    dropouts: int = 0
+    jumps: int = 0
+    levels: np.ndarray = field(default_factory=lambda: np.zeros(_LEVELS.size, int))
+
+    def add(self, other: "Health") -> None:
+        for name, value in vars(other).items():
+            setattr(self, name, getattr(self, name) + value)
+
+    @property
+    def fading_db(self) -> float:
+        """The range of the beat's power, without its extreme 2 % and its drop-outs."""
+        shares = np.cumsum(self.levels) / max(self.levels.sum(), 1)
+        low, high = np.minimum(np.searchsorted(shares, [0.02, 0.98]), _LEVELS.size - 1)
+        return float(_LEVELS[high] - _LEVELS[low])
+
+
+def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
+    """Samples at the rails. Most files do not state them, but clipped samples pile up on the outermost code."""
+    low, high = extremes(codes, channel, start)
+    codes, count = codes.real, 0
+    for side, (sign, outermost) in enumerate(((-1, low), (1, high))):
+        if channel.rails and sign * outermost >= sign * sorted(channel.rails)[side]:
+            rail = sorted(channel.rails)[side]
+            count += np.count_nonzero(codes >= rail if side else codes <= rail)
+        elif low < high and (pile := np.count_nonzero(codes == codes.dtype.type(outermost))) >= 20:
+            rest = codes[codes != codes.dtype.type(outermost)]
+            # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it.
+            count += pile if pile > 4 * np.count_nonzero(rest == (rest.max() if side else rest.min())) else 0
+    return int(count)
+
+
+def screen(phase: np.ndarray, power: np.ndarray, snr: float) -> Health:
+    """Overwrite spoilt stretches of `phase` with NaN. `power` is the envelope's, near 1."""
+    starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
+    sizes = np.diff(starts, append=phase.size)
+    level = np.add.reduceat(power, starts) / sizes
+    dark = level < max(min(12 / snr, 0.4), 0.003)
+    jumped = np.zeros(starts.size, bool)
+    if not dark.all():
+        # Detection noise grows as the beat fades, and is no jump.
+        allowance = np.sqrt(np.maximum(np.median(level[~dark]) / np.maximum(level, 1e-9), 1))
+        steps = np.diff(phase, append=phase[-1])
+        steps -= np.median(steps[:: CELL - 1])
+        largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
+        jumped = largest > np.clip(3 * np.median(largest[~dark]) * allowance, 0.01, 1.8)
+        # A slower jump hides among single steps, and shows between the means of cells.
+        means = np.add.reduceat(phase, starts) / sizes
+        if starts.size > 32:
+            moves = np.diff(means[:-1])
+            moves = np.abs(moves - np.median(moves))
+            jumped[:-2] |= moves > np.maximum(
+                14 * np.median(moves[~dark[:-2]] if not dark[:-2].all() else moves) * allowance[:-2], 0.05
+            )
+    near_dark = _widen(dark, 2)
+    spoilt = _widen(jumped, 2) | near_dark
+    if spoilt.any():
+        phase[np.repeat(spoilt, sizes)] = np.nan
+    places = np.searchsorted(_LEVELS[:-1], 10 * np.log10(level[~near_dark]))
+    return Health(
+        cells=starts.size,
+        dark_cells=int(dark.sum()),
+        dropouts=_runs(near_dark),
+        jumps=_runs(_widen(jumped & ~_widen(dark, 8), 2)),
+        levels=np.bincount(places, minlength=_LEVELS.size),
+    )
+
+
+def _widen(marks: np.ndarray, cells: int) -> np.ndarray:
+    return np.convolve(marks, np.ones(2 * cells + 1))[cells:-cells] > 0 if marks.any() else marks
+
+
+def _runs(marks: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(marks.astype(int), prepend=0) == 1))

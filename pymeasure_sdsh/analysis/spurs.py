@@ -1,0 +1,105 @@
+"""Tones: found, measured, traced to the laser or the detection, and marked so that no fit sees them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.measurement import Measurement
+from pymeasure_sdsh.analysis.model import Fit
+from pymeasure_sdsh.analysis.survey import alias
+
+_LOBE = 2  # bins on either side of a tone, under a Hann window
+_FLANK = 10
+_FALSE_ALARM = 1e-8  # for each bin
+
+
+@dataclass(frozen=True)
+class Tone:
+    frequency: float
+    power: float
+    """In the measured phase Δφ, in rad²."""
+    resolution: float
+    skirt: float
+    """The distance from it within which the bins are disturbed."""
+    one_sided: bool = False
+    harmonic: int | None = None
+    """The order of the beat's harmonic that has folded here."""
+
+
+def suspects(bins: Bins) -> list[Tone]:
+    """Strong tones, before the fringes are known."""
+    return _tones(bins, np.ones(len(bins)), 4.0, narrow=False)
+
+
+def find_tones(measurement: Measurement, fit: Fit) -> list[Tone]:
+    bins = measurement.bins
+    tones = _tones(bins, fit.parts(0, bins)[1], 1.5, narrow=True)
+    if measurement.quadratures is None:
+        return tones
+    tones = [_traced(tone, measurement, fit) for tone in tones]
+    own = np.array([tone.frequency for tone in tones if not tone.one_sided])
+    echoes = np.concatenate([own, 2 * own, 3 * own])
+
+    def is_echo(tone: Tone) -> bool:
+        """A folded harmonic carries a copy of the laser's spurs and fringes."""
+        for parent in tones:
+            distance = abs(tone.frequency - parent.frequency)
+            near = distance < parent.skirt or np.any(np.abs(echoes - distance) < 2 * tone.resolution)
+            if parent.harmonic and near and tone.power < parent.power and not tone.harmonic:
+                return tone.one_sided or distance < parent.skirt / 4
+        return False
+
+    return [replace(tone, power=0.0) if is_echo(tone) else tone for tone in tones]
+
+
+def disturbed(frequency: np.ndarray, tones: list[Tone], margin: float = 0.0) -> np.ndarray:
+    marks = np.zeros(frequency.size, bool)
+    for tone in tones:
+        skirt = max(tone.skirt, margin)
+        marks[slice(*np.searchsorted(frequency, [tone.frequency - skirt, tone.frequency + skirt]))] = True
+    return marks
+
+
+def _tones(bins: Bins, expected: np.ndarray, least: float, narrow: bool) -> list[Tone]:
+    ratio, size, reach = bins.psd / expected, len(bins), _LOBE + _FLANK
+    averages = np.maximum(2 * bins.weight, 1)
+    levels, which = np.unique(averages.round(1), return_inverse=True)
+    threshold = np.maximum(special.gammainccinv(levels, _FALSE_ALARM) / levels, least)[which]
+    flanks = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(ratio, reach, "reflect"), _FLANK), axis=1)
+    background = np.maximum(flanks[:size], flanks[-size:])
+    background = np.maximum(background, 1.0) if narrow else np.maximum(background, 1e-300)
+    psd = np.pad(bins.psd, 3, "reflect")
+    tones = []
+    for peak in np.flatnonzero(ratio > threshold * background):
+        around, level = psd[peak : peak + 7], background[peak] * expected[peak]
+        if np.argmax(around) != 3 or around[3] < 1.2 * max(min(around[:2]), min(around[-2:])):
+            continue
+        if narrow and min(around[0], around[6]) - level > 0.25 * (around[3] - level):
+            continue  # wider than the window: a feature of the spectrum
+        lobe = slice(max(peak - _LOBE, 0), peak + _LOBE + 1)
+        excess = np.maximum(bins.psd[lobe] - background[peak] * expected[lobe], 0) * bins.width[lobe]
+        # The window's side lobes fall as 1 / (π k³).
+        leakage = (around[3] / (0.02 * level * np.pi**2)) ** (1 / 6)
+        frequency, resolution = excess @ bins.frequency[lobe] / excess.sum(), bins.resolution[peak]
+        tones.append(Tone(float(frequency), float(excess.sum()), resolution, (_LOBE + leakage) * resolution))
+    return tones
+
+
+def _traced(tone: Tone, measurement: Measurement, fit: Fit) -> Tone:
+    beat, carrier = measurement.beat, measurement.carrier
+    assert beat and measurement.quadratures
+    if not measurement.quadratures.one_sided(tone.frequency):
+        return tone
+    for order in () if beat.iq else range(2, 10):
+        offset = abs(alias(order * carrier, beat.rate) - carrier)
+        if abs(offset - tone.frequency) < 2 * tone.resolution + 1e-3 * offset:
+            # The harmonic has `order` times the beat's phase noise, so it spreads a copy of S_Δφ on either side.
+            bins = measurement.bins
+            signal, expected = fit.parts(0, bins)
+            copy = tone.power * (order + 1) ** 2 * signal / 2
+            level = np.median(expected[np.abs(bins.frequency - tone.frequency) < 0.2 * tone.frequency])
+            skirt = bins.frequency[copy > 0.01 * level].max(initial=tone.skirt)
+            return replace(tone, one_sided=True, harmonic=order, skirt=min(skirt, max(0.3 * offset, tone.skirt)))
+    return replace(tone, one_sided=True)

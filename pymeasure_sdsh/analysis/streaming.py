@@ -1,0 +1,110 @@
+"""One pass over a record: demodulate, screen and accumulate, in bounded memory."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.demodulation import Demodulator, unwrapped_phase
+from pymeasure_sdsh.analysis.screening import Health, screen
+from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.records import Channel
+
+_THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
+_RUN = 16 * LENGTH
+_RUNS = 8  # of the amplitude, whose spectrum serves only the diagnostics
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Demodulated samples, a row for each channel."""
+
+    segment: int
+    position: int
+    phase: np.ndarray
+    """NaN where it is spoilt."""
+    origin: np.ndarray
+    """The whole turns that join `phase` to the stretch before."""
+    power: np.ndarray
+    """The first channel's envelope."""
+    health: Health
+
+
+@dataclass(frozen=True)
+class Sums:
+    """All that is kept of a record."""
+
+    levels: list[Welch]
+    quadratures: Welch
+    """The first channel's phase and relative amplitude."""
+    health: Health
+    carrier: float
+
+
+def stretches(channels: Sequence[Channel], demodulator: Demodulator, screened: bool = True) -> Iterator[Stretch]:
+    """The unwrapped phase in order, from threads that work a little ahead."""
+
+    def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Health]:
+        phases, ends, powers, health = [], [], [], Health()
+        for index, channel in enumerate(channels):
+            baseband = demodulator.baseband(index, channel, segment, blocks)
+            phase, power = unwrapped_phase(baseband.values), baseband.values.real**2 + baseband.values.imag**2
+            ends.append([phase[0], phase[-1]])
+            health.add(Health(clipped=baseband.clipped, inspected=baseband.inspected))
+            if screened:
+                health.add(screen(phase, power, demodulator.snr))
+            phases.append(phase)
+            powers.append(power)
+        return np.stack(phases) if len(phases) > 1 else phase[None], np.array(ends, float), powers[0], health
+
+    def finished(pool: ThreadPoolExecutor) -> Iterator[tuple[int, Future]]:
+        ahead: deque[tuple[int, Future]] = deque()
+        for segment in range(channels[0].segments):
+            for blocks in demodulator.batches():
+                ahead.append((segment, pool.submit(work, segment, blocks)))
+                if len(ahead) > _THREADS + 1:
+                    yield ahead.popleft()
+        yield from ahead
+
+    pool = ThreadPoolExecutor(_THREADS, "sdsh-demodulation")
+    try:
+        position, last = 0, np.zeros((len(channels), 1))
+        for segment, future in finished(pool):
+            phase, ends, power, health = future.result()
+            origin = 2 * np.pi * np.rint((last - ends[:, :1]) / (2 * np.pi)) * (position > 0)
+            yield Stretch(segment, position, phase, origin, power, health)
+            position, last = (position + power.size) % demodulator.outputs, origin + ends[:, 1:]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def accumulate(channels: Sequence[Channel], demodulator: Demodulator, progress: Progress) -> Sums:
+    outputs, rate = demodulator.outputs, demodulator.rate
+    total = outputs * channels[0].segments
+    cascade, health = Cascade(rate, outputs, len(channels), demodulator.band), Health()
+    length = round(rate / cascade.levels[0].resolution)
+    quadratures = Welch(rate, length, length // 2, outputs, 2, demodulator.band, 0)
+    stride, before = -(-total // (_RUNS * _RUN)), np.zeros((1, 1))
+    turned, steps = 0.0, 0
+    for stretch in stretches(channels, demodulator):
+        done = stretch.segment * outputs + stretch.position
+        progress("Demodulating", done / total)
+        if stretch.position == 0:
+            cascade.restart()
+            quadratures.restart()
+        cascade.add(stretch.phase, stretch.origin)
+        health.add(stretch.health)
+        if done // _RUN % stride and quadratures.count:
+            quadratures.restart()
+        else:
+            quadratures.rebase(np.vstack([stretch.origin[:1] - before, [[0.0]]]))
+            quadratures.add(np.stack([stretch.phase[0], np.log(np.maximum(stretch.power, 1e-12)) / 2]))
+        before = stretch.origin[:1]
+        moves = np.diff(stretch.phase[0, ::64])
+        turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 64 * int(np.isfinite(moves).sum())
+    carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
+    return Sums(cascade.levels, quadratures, health, carrier)

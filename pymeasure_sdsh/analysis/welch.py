@@ -1,0 +1,143 @@
+"""Welch's estimate of a stream, at one resolution and at many."""
+
+import numpy as np
+from scipy import fft
+
+from pymeasure_sdsh.analysis import decimation
+
+LENGTH = 1 << 15
+SLICES = 12
+FIRST_BIN = 4
+"""Removing a parabola takes power from the bins below."""
+_FACTOR = 16
+
+
+class Welch:
+    """Hann-windowed, detrended periodograms of one or two rows. A segment that holds NaN is left out."""
+
+    def __init__(self, rate: float, length: int, hop: int, total: int, rows: int, top: float, lowest: int) -> None:
+        self.resolution = rate / length
+        self.lowest = lowest * self.resolution
+        """Where a finer resolution should take over."""
+        self.frequency = np.arange(min(int(top / self.resolution), length // 2) + 1) * self.resolution
+        self.sums = np.zeros((rows**2, self.frequency.size))
+        """Of |X|², or of |X|², |Y|² and the real and imaginary parts of X·Y*."""
+        self.slices = np.zeros((SLICES, self.frequency.size))
+        """The first row's sums again, for each part of the record."""
+        self.counts = np.zeros(SLICES, int)
+        self.offered = 0
+        self._length, self._hop, self._total, self._pairs = length, hop, total, np.zeros(3)
+        window = np.hanning(length + 1)[:-1]
+        self._scale = 2 / (rate * (window @ window))
+        squares = window**2
+        self._overlaps = np.array([squares[lag:] @ squares[: max(length - lag, 0)] for lag in (0, hop, 2 * hop)])
+        self._overlaps /= squares.sum() ** 2
+        time = np.linspace(-1, 1, length)
+        self._trends = np.linalg.qr(np.stack([window, window * time, window * time**2], 1))[0].T.copy()
+        self._window = window
+        self.restart()
+
+    def restart(self, position: int = 0) -> None:
+        """What follows does not continue what came before."""
+        self._pending: list[np.ndarray] = []
+        self._position, self._recent = position, np.zeros(2, bool)
+
+    def rebase(self, change: np.ndarray) -> None:
+        """What follows is counted from an origin that is higher by `change`."""
+        self._pending = [part - change.astype(part.dtype) for part in self._pending]
+
+    def add(self, values: np.ndarray) -> None:
+        self._pending.append(values)
+        if sum(part.shape[1] for part in self._pending) < self._length:
+            return
+        values = np.concatenate(self._pending, axis=1)
+        if self._window.dtype != values.dtype:
+            self._window, self._trends = self._window.astype(values.dtype), self._trends.astype(values.dtype)
+        segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
+        group = max(4 * LENGTH // self._length, 1)  # that stays in the processor's cache
+        for first in range(0, segments.shape[1], group):
+            self._accumulate(segments[:, first : first + group] * self._window)
+        self._pending = [values[:, segments.shape[1] * self._hop :].copy()]
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def weight(self) -> float:
+        """Independent averages for each bin of a wide band: its relative variance is 1 / (bins · weight)."""
+        return float(self.count**2 / (self._length * (self._pairs @ (self._overlaps * [1, 2, 2]))))
+
+    def density(self) -> np.ndarray:
+        return self.sums * self._scale / self.count
+
+    def _accumulate(self, segments: np.ndarray) -> None:
+        trends = segments @ self._trends.T
+        clean = np.isfinite(trends).all(axis=(0, 2))
+        starts = self._position + self._hop * np.arange(clean.size)
+        slices = np.minimum((starts + self._length // 2) * SLICES // self._total, SLICES - 1)[clean]
+        history = np.concatenate([self._recent, clean])
+        self._pairs += [clean.sum(), (clean & history[1:-1]).sum(), (clean & history[:-2]).sum()]
+        self._recent, self._position = history[-2:], self._position + self._hop * clean.size
+        self.offered += clean.size
+        if not clean.all():
+            segments, trends = segments[:, clean], trends[:, clean]
+        if not slices.size:
+            return
+        segments -= trends @ self._trends
+        bins = fft.rfft(segments, overwrite_x=True)[..., : self.frequency.size]
+        power = bins.real**2 + bins.imag**2
+        for index in np.unique(slices):
+            self.slices[index] += (power[0] if slices[0] == slices[-1] else power[0, slices == index]).sum(axis=0)
+        self.counts += np.bincount(slices, minlength=SLICES)
+        self.sums[: len(power)] += power.sum(axis=1)
+        if len(bins) == 2:
+            cross = (bins[0] * bins[1].conj()).sum(axis=0)
+            self.sums[2:] += [cross.real, cross.imag]
+
+
+class Cascade:
+    """Ever finer resolutions of ever slower copies of a stream of `total` samples, down to one whole-record segment."""
+
+    def __init__(self, rate: float, total: int, rows: int, top: float) -> None:
+        self._slower = None
+        if total >= _FACTOR * LENGTH:
+            handover = int(LENGTH * decimation.FLAT / _FACTOR)
+            self._own = [Welch(rate, LENGTH, LENGTH // 2, total, rows, top, handover)]
+            outputs = total // _FACTOR - decimation.TAPS + 1
+            self._slower = Cascade(rate / _FACTOR, outputs, rows, decimation.FLAT * rate / _FACTOR)
+        else:
+            self._own = []
+            for parts, lowest in ((16, 64), (4, 16), (1, FIRST_BIN)):
+                length = 4 * fft.prev_fast_len(total // parts // 4, real=True)
+                self._own.append(Welch(rate, length, length // 4, total, rows, top, lowest))
+                top = min(top, 1.1 * self._own[-1].lowest)
+        self._rows = rows
+        self.restart()
+
+    @property
+    def levels(self) -> list[Welch]:
+        """From the coarsest to the finest."""
+        return self._own + (self._slower.levels if self._slower else [])
+
+    def restart(self) -> None:
+        self._origin = np.zeros((self._rows, 1))
+        self._tail = np.zeros((self._rows, 0), np.float32)
+        for level in self._own:
+            level.restart()
+        if self._slower:
+            self._slower.restart()
+
+    def add(self, values: np.ndarray, origin: np.ndarray) -> None:
+        """The stream goes on with `origin + values`. float32 could not hold the sum."""
+        if not self._slower:
+            for level in self._own:
+                level.add(origin + values)
+            return
+        change, self._origin = origin - self._origin, origin
+        self._own[0].rebase(change)
+        self._own[0].add(values)
+        values = np.concatenate([(self._tail - change).astype(values.dtype), values], axis=1)
+        slower = decimation.decimate(values, _FACTOR)
+        self._tail = values[:, slower.shape[1] * _FACTOR :]
+        self._slower.add(slower.astype(float), origin)
