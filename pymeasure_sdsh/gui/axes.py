@@ -1,0 +1,122 @@
+"""A plot with readable decades, and a crosshair that tells values and not their logarithms."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pymeasure.display.Qt import QtCore, QtGui
+
+from pymeasure_sdsh.units import si
+
+INK = "#202020"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PREFIXED = ("Hz", "s")
+
+
+def typeset(text: str) -> str:
+    """The terminal's ASCII, as a screen can show it."""
+    for plain, fine in (("+/-", "±"), (" us", " µs"), (" urad", " µrad"), (" uHz", " µHz"), ("^2", "²")):
+        text = text.replace(plain, fine)
+    return text
+
+
+def power_of_ten(value: float) -> str:
+    mantissa, exponent = f"{value:.3e}".split("e")
+    decade = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return decade if float(mantissa) == 1 else f"{float(mantissa):g}×{decade}"
+
+
+class Axis(pg.AxisItem):
+    """pyqtgraph's own overprints its minor labels, and rescales a logarithmic axis to "0.02 MHz"."""
+
+    def __init__(self, side: str, title: str, unit: str) -> None:
+        self.unit = unit
+        super().__init__(side, pen=INK, textPen=INK, tickPen="#707070")
+        self.enableAutoSIPrefix(False)
+        self.setLabel(f"{title} ({unit})" if unit else title, color=INK)
+        self.setStyle(maxTextLevel=0)
+
+    def logTickValues(self, low: float, high: float, size: float, linear: Any) -> list[tuple[float, list[float]]]:
+        """The ticks that bear a label, and then the others."""
+        if not -300 < low < high < 300:
+            return []
+        if high - low < 0.7:  # within a decade, round values are evenly spaced
+            step = self.tickSpacing(10**low, 10**high, size)[0][0]
+            return [(1.0, list(np.log10(step * np.arange(math.ceil(10**low / step), 10**high / step))))]
+        per_decade, room = size / (high - low), 60 if self.orientation == "bottom" else 24
+        decades = range(math.floor(low), math.ceil(high) + 1)
+        every = math.ceil(room / max(per_decade, 1e-3))
+        labelled = (1, 2, 5) if per_decade > 4 * room else (1,)
+        major = [d + math.log10(m) for d in decades if d % every == 0 for m in labelled]
+        minor = [d + math.log10(m) for d in decades for m in (range(1, 10) if per_decade > 40 else (1,))]
+        levels = (major, [tick for tick in minor if tick not in major])
+        return [(1.0, [tick for tick in level if low <= tick <= high]) for level in levels]
+
+    def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
+        if self.unit in _PREFIXED:
+            return [si(10.0**value if self.logMode else value, "", 9).replace(" ", "") for value in values]
+        if self.logMode:
+            return [power_of_ten(10.0**value) for value in values]
+        return [text.replace("-", "−") for text in super().tickStrings(values, scale, spacing)]
+
+    def reading(self, position: float) -> str:
+        """The value at a position of the view."""
+        value = 10.0 ** float(np.clip(position, -300, 300)) if self.logMode else position
+        if self.unit in _PREFIXED:
+            return typeset(si(value, self.unit, 5))
+        return f"{value:.3g} {self.unit}".strip() if self.logMode else f"{value:.1f} {self.unit}"
+
+
+class Plot(pg.PlotWidget):
+    """`x` and `y` are each a title, a unit, and whether the axis is logarithmic."""
+
+    def __init__(self, x: tuple[str, str, bool], y: tuple[str, str, bool]) -> None:
+        axes = {"bottom": Axis("bottom", *x[:2]), "left": Axis("left", *y[:2])}
+        super().__init__(background="w", axisItems=axes)
+        item = self.getPlotItem()
+        item.setLogMode(x[2], y[2])
+        item.setMenuEnabled(False, enableViewBoxMenu=True)  # its transforms would falsify the axes
+        item.showGrid(True, True, 0.22)
+        item.layout.setContentsMargins(4, 8, 14, 2)
+        self.readout = pg.TextItem(color=INK, fill=(255, 255, 255, 220), anchor=(0, 1))
+        self._lines = [pg.InfiniteLine(angle=angle, pen=pen("#808080", 1, "dash")) for angle in (90, 0)]
+        for part in (*self._lines, self.readout):
+            item.vb.addItem(part, ignoreBounds=True)
+            part.setZValue(100)
+        self._show_crosshair(False)
+        self.scene().sigMouseMoved.connect(self._point)
+
+    def leaveEvent(self, event: QtCore.QEvent) -> None:
+        self._show_crosshair(False)
+        super().leaveEvent(event)
+
+    def _point(self, position: QtCore.QPointF) -> None:
+        item = self.getPlotItem()
+        area, point = item.vb.sceneBoundingRect(), item.vb.mapSceneToView(position)
+        self._show_crosshair(area.contains(position))
+        for part in (*self._lines, self.readout):
+            part.setPos(point)
+        self.readout.setAnchor((int(position.x() > area.center().x()), int(position.y() > area.top() + 40)))
+        self.readout.setText(f"{item.getAxis('bottom').reading(point.x())}, {item.getAxis('left').reading(point.y())}")
+
+    def _show_crosshair(self, visible: bool) -> None:
+        for part in (*self._lines, self.readout):
+            part.setVisible(visible)
+
+
+def pen(color: Any, width: float = 1, style: str = "solid") -> QtGui.QPen:
+    styles = {"solid": "SolidLine", "dash": "DashLine", "dot": "DotLine", "dash-dot": "DashDotLine"}
+    return pg.mkPen(color, width=width, style=getattr(QtCore.Qt.PenStyle, styles[style]))
+
+
+def curve(x: np.ndarray, y: np.ndarray, **style: Any) -> pg.PlotDataItem:
+    """A line with gaps where a value is unknown."""
+    return pg.PlotDataItem(x, y, connect="finite", antialias=True, **style)
+
+
+def legend(plot: Plot, offset: tuple[int, int] = (-8, 8)) -> pg.LegendItem:
+    box = pg.LegendItem(offset=offset, labelTextColor=INK, brush=(255, 255, 255, 215), verticalSpacing=-4)
+    box.setParentItem(plot.getPlotItem().vb)
+    return box

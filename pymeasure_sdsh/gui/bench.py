@@ -1,0 +1,107 @@
+"""The choice of bench: a bench file, or the simulated one."""
+
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pymeasure.display.Qt import QtCore, QtWidgets
+
+from pymeasure_sdsh import simulators
+from pymeasure_sdsh.errors import SdshError
+from pymeasure_sdsh.failures import describe
+from pymeasure_sdsh.gui.axes import typeset
+from pymeasure_sdsh.gui.form import Form
+from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput
+from pymeasure_sdsh.gui.messages import WARNING, markup, text_label
+from pymeasure_sdsh.instruments import load_bench
+from pymeasure_sdsh.procedures import MeasureProcedure
+from pymeasure_sdsh.simulators.scenario import load_scenario, with_scope
+from pymeasure_sdsh.units import si
+
+StrPath = str | PathLike[str]
+_SIMULATED, _BROWSE = "Simulated", "Open a bench file…"
+
+
+class BenchChooser(QtWidgets.QComboBox):
+    """Choosing a bench connects to nothing: each run opens the instruments, and releases them."""
+
+    changed = QtCore.Signal()
+    refused = QtCore.Signal(str)
+
+    def __init__(self, bench_file: StrPath | None, scenario: StrPath | None, scope: str | None) -> None:
+        super().__init__()
+        self.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.notice = text_label(f"{WARNING} padding: 1px;")
+        self.notice.setText("Simulated: no real laser is measured.")
+        self.simulation: Any = None
+        self._scenario, self._stack = load_scenario(scenario), ExitStack()
+        if scope is not None:
+            self._scenario = with_scope(self._scenario, scope)
+        self._index = 0
+        self.addItems([_SIMULATED, _BROWSE])
+        self.activated.connect(self._picked)
+        self.use(bench_file)
+
+    def use(self, bench_file: StrPath | None) -> None:
+        """None is the simulated bench. A file that is refused changes nothing."""
+        path = None if bench_file is None else str(Path(bench_file).absolute())
+        self.config = self._scenario.bench_config() if path is None else load_bench(path)
+        if path and self.findData(path) < 0:
+            self.insertItem(self.count() - 1, Path(path).name, path)
+        self._index = self.findData(path) if path else 0
+        self.setCurrentIndex(self._index)
+        self.setToolTip(markup(path) if path else "")
+        self.notice.setHidden(path is not None)
+        self.changed.emit()
+
+    def reread(self) -> None:
+        """Every run reads the file anew, so what the form says of it must follow an edit."""
+        try:
+            if (path := self.currentData()) and load_bench(path) != self.config:
+                self.use(path)
+        except (SdshError, OSError) as error:
+            self.refused.emit(describe(error))
+
+    def assign(self, procedure: MeasureProcedure) -> None:
+        """The simulated instruments start for their first run. Until then nothing listens, even on 127.0.0.1."""
+        if path := self.currentData():
+            procedure.bench_file = path
+            return
+        self.simulation = self.simulation or self._stack.enter_context(simulators.simulate(self._scenario))
+        procedure.bench_file, procedure.truth = self.simulation.bench_file, self.simulation.phase_noise
+
+    def inform(self, form: Form) -> None:
+        """Give a form the bench's delays, and the values that its empty boxes stand for."""
+        scope, generator = self.config.scope, self.config.generator
+        delays = {
+            name: name if line.delay is None else f"{name}: {typeset(si(line.delay, 's', 3))}"
+            for name, line in self.config.delays.items()
+        }
+        for box in form.boxes().values():
+            if isinstance(box, DelayInput | DelaysInput):
+                box.offer(delays)
+        power = f"{generator.power:g} dBm, at most {generator.max_power:g}" if generator.remote else "fixed"
+        form.show_defaults(
+            {
+                "rf_frequency": si(generator.frequency, "Hz", 12),
+                "rf_power": power,
+                "samples": si(scope.samples, "", 12).strip(),
+                "sample_rate": si(scope.sample_rate, "S/s", 12),
+            }
+        )
+
+    def release(self) -> None:
+        self._stack.close()
+
+    def _picked(self, index: int) -> None:
+        path = self.itemData(index)
+        self.setCurrentIndex(self._index)
+        if index == self.count() - 1:
+            path = QtWidgets.QFileDialog.getOpenFileName(self, _BROWSE, "", "Bench files (*.toml);;All files (*)")[0]
+            if not path:
+                return
+        try:
+            self.use(path)
+        except (SdshError, OSError) as error:
+            self.refused.emit(describe(error))

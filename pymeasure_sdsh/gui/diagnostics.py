@@ -1,0 +1,96 @@
+"""The tab that shows how the selected run came about: the beat, the fringe fit and the cross-validation."""
+
+import numpy as np
+import pyqtgraph as pg
+from pymeasure.display.Qt import QtWidgets
+from pymeasure.display.widgets import TabWidget
+
+from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result
+from pymeasure_sdsh.gui.axes import INK, Plot, curve, legend, pen, typeset
+from pymeasure_sdsh.gui.spectra import COLORS, DENSITY
+from pymeasure_sdsh.units import si
+
+
+class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
+    def __init__(self) -> None:
+        super().__init__("Diagnostics")
+        self.beat = Plot(("Frequency", "Hz", False), ("PSD", "V²/Hz", True))
+        self.fringes = Plot(("Offset frequency", "Hz", True), ("S<sub>Δφ</sub>", "rad²/Hz", True))
+        self.search = Plot(("λ", "", True), ("σ", "Hz", True))
+        self.search.showGrid(False, False)
+        self._legend = legend(self.fringes, (8, -8))
+        grid = QtWidgets.QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(1)
+        grid.addWidget(self.beat, 0, 0)
+        grid.addWidget(self.search, 0, 1)
+        grid.addWidget(self.fringes, 1, 0, 1, 2)
+        for plot in (self.beat, self.search):
+            plot.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Expanding)
+        self.result: Result | None = None
+        self._draw()
+
+    def show_result(self, result: Result | None) -> None:
+        if result is not self.result:
+            self.result = result
+            self._draw()
+
+    def _draw(self) -> None:
+        self._legend.clear()
+        for plot, title in ((self.beat, "Beat"), (self.fringes, "Fringes"), (self.search, "Cross-validation")):
+            plot.clear()
+            plot.enableAutoRange()
+            _title(plot, title)
+        if self.result is None:
+            return
+        self._beat(self.result.beat)
+        self._fringes(self.result.fringes)
+        if self.result.cross_validation:
+            self._search(self.result.cross_validation)
+        else:
+            _title(self.search, "This result has no cross-validation")
+
+    def _beat(self, beat: Beat) -> None:
+        self.beat.addItem(curve(beat.frequency.m_as("Hz"), beat.psd.m_as("V**2/Hz"), pen=pen(COLORS[0])))
+        level = f"{si(beat.amplitude.m_as('V'), 'V', 3)}, SNR {beat.snr.m_as('dB'):.1f} dB"
+        _title(self.beat, f"Beat: {level}, {100 * beat.clipped:.2g} % clipped")
+
+    def _fringes(self, delays: tuple[Fringes, ...]) -> None:
+        for index, fringes in enumerate(delays):
+            f, color = fringes.frequency.m_as("Hz"), COLORS[index % len(COLORS)]
+            measured = curve(f, fringes.measured.m_as(DENSITY), pen=pen(color))
+            fitted = curve(f, fringes.fitted.m_as(DENSITY), pen=pen(INK))
+            self.fringes.addItem(measured)
+            self.fringes.addItem(fitted, ignoreBounds=True)
+            self._legend.addItem(measured, typeset(si(fringes.delay.m_as("s"), "s", 5)))
+            if fringes.noise_floor is not None:
+                floor = np.full(2, fringes.noise_floor.m_as(DENSITY))
+                self.fringes.addItem(curve(f[[0, -1]], floor, pen=pen(color, 1.5, "dot")))
+        _title(self.fringes, "Fringes, with their fit (black) and the floor (dotted)")
+
+    def _search(self, search: CrossValidation) -> None:
+        x, y = np.log10(search.regularizations), np.log10(search.length_scales.m_as("Hz"))
+        error = search.error[np.ix_(y.argsort(), x.argsort())].T
+        known = np.isfinite(error) & (error > 0)
+        if known.any():
+            # The colours stop at 30 times the least error, or the valley would be of one colour.
+            excess = np.log(np.minimum(np.where(known, error / error[known].min(), 30), 30))
+            corners = np.meshgrid(_edges(x), _edges(y), indexing="ij")
+            scale = {"colorMap": pg.colormap.get("cividis"), "levels": (0, max(excess.max(), 0.01))}
+            self.search.addItem(pg.PColorMeshItem(*corners, excess, enableAutoLevels=False, **scale))
+        sigma = search.length_scale.m_as("Hz")
+        mark = {"symbol": "x", "symbolBrush": "w", "symbolPen": None, "symbolSize": 12}
+        self.search.addItem(curve(np.array([search.regularization]), np.array([sigma]), pen=None, **mark))
+        _title(self.search, f"Cross-validation: σ = {si(sigma, 'Hz', 3)}, λ = {search.regularization:.2g}")
+        self.search.setToolTip("The error of each pair: dark is the least, and yellow up to 30 times that or more.")
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    """The borders of cells on a grid that need not be even."""
+    centres = np.sort(centres)
+    half = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    return np.r_[centres[0] - half[0], centres[:-1] + half[: len(centres) - 1], centres[-1] + half[-1]]
+
+
+def _title(plot: Plot, text: str) -> None:
+    plot.setTitle(text, color=INK, size=f"{plot.font().pointSize()}pt")

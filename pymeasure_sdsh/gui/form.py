@@ -1,0 +1,170 @@
+"""A Procedure's inputs, in groups, with the advanced ones folded away."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from pymeasure.display.Qt import QtCore, QtWidgets
+from pymeasure.display.widgets import InputsWidget
+from pymeasure.experiment import FloatParameter
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathsInput
+from pymeasure_sdsh.gui.messages import ERROR, markup
+from pymeasure_sdsh.procedures import MeasureProcedure
+from pymeasure_sdsh.procedures.base import SETTINGS, SpectrumProcedure
+from pymeasure_sdsh.procedures.parameters import PathsParameter, QuantityParameter
+
+_MEASURING = {
+    "Laser": "label",
+    "Bench": "delay_line delay_lines rf_frequency rf_power",
+    "Record": "samples sample_rate repeats",
+    "Analysis": "method observation_time",
+}
+_ANALYSING = {"Record": "records sample_rate channels", "Analysis": "method carrier delay observation_time"}
+_ADVANCED = "autorange dark raw_type channels carrier delay floor max_frequency integration_band plot diagnostics"
+_FOLDED = ("Advanced", "Kernel ridge regression")
+_BOXES = {"delay_line": DelayInput, "delay_lines": DelaysInput}
+_CHANGES = ("textChanged", "currentIndexChanged", "toggled", "changed")
+
+
+def groups_of(procedure_class: type[SpectrumProcedure]) -> dict[str, list[str]]:
+    """Every parameter but the bench file, which is the window's. A lab's own join the first group."""
+    left = [name for name in procedure_class().parameter_objects() if name != "bench_file"]
+    table = _MEASURING if issubclass(procedure_class, MeasureProcedure) else _ANALYSING
+    groups = {}
+    for title, names in (*table.items(), *zip(_FOLDED, (_ADVANCED, " ".join(SETTINGS)), strict=True)):
+        groups[title] = [name for name in names.split() if name in left]
+        left = [name for name in left if name not in groups[title]]
+    declared = [name for kind in reversed(procedure_class.__mro__) for name in vars(kind)]
+    groups[next(iter(groups))] += sorted(left, key=declared.index)
+    return {title: names for title, names in groups.items() if names}
+
+
+class Form(InputsWidget):
+    """As in PyMeasure, each input is an attribute under its parameter's name."""
+
+    changed = QtCore.Signal()
+
+    def __init__(self, procedure_class: type[SpectrumProcedure]) -> None:
+        self._groups = groups_of(procedure_class)
+        self.headings: dict[str, QtWidgets.QToolButton] = {}
+        super().__init__(procedure_class, [name for names in self._groups.values() for name in names])
+        self.setLocale(QtCore.QLocale.c())
+        self._defaults = procedure_class().parameter_values()
+        for name, box in self.boxes().items():
+            box.setToolTip(box._parameter.description or "")
+            if signal := next((signal for signal in _CHANGES if hasattr(box, signal)), None):
+                getattr(box, signal).connect(self._on_change)
+            if isinstance(box, QtWidgets.QLineEdit):
+                box.editingFinished.connect(partial(self._mark, name))
+                box.textChanged.connect(partial(self._unmark, name))
+        self.show_defaults({})
+        self._on_change()
+
+    def boxes(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._inputs}
+
+    def show_defaults(self, defaults: Mapping[str, str]) -> None:
+        """In grey, what an empty box stands for."""
+        for name, box in self.boxes().items():
+            if isinstance(box, QtWidgets.QLineEdit):
+                automatic = name in SETTINGS or isinstance(box._parameter, QuantityParameter)
+                box.setPlaceholderText(defaults.get(name, "automatic" if automatic else ""))
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        """Those that this form has."""
+        for name, box in self.boxes().items():
+            if values.get(name) is not None:
+                box.setValue(values[name])
+
+    def get_procedure(self) -> SpectrumProcedure:
+        procedure = self._procedure_class()
+        procedure.set_parameters({name: self._value(name) for name in self._inputs})
+        return procedure
+
+    def toggle_group(self, state: Any, group_name: str, group: Any) -> None:
+        if isinstance(box := getattr(self, group_name), FloatInput):
+            try:
+                state = box.value()
+            except InputError:
+                return  # half typed
+        super().toggle_group(state, group_name, group)
+
+    def _value(self, name: str) -> Any:
+        box = getattr(self, name)
+        try:
+            return box.parameter.value
+        except InputError:
+            raise
+        except ValueError as error:  # PyMeasure's messages do not say which parameter
+            raise InputError(f"{box._parameter.name}: {error}") from error
+
+    def _setup_ui(self) -> None:
+        for name, parameter in self._procedure.parameter_objects().items():
+            kinds = {FloatParameter: FloatInput, PathsParameter: PathsInput}
+            ours = next((box for kind, box in kinds.items() if isinstance(parameter, kind)), _BOXES.get(name))
+            parameter.ui_class = parameter.ui_class or ours
+        super()._setup_ui()
+
+    def _layout(self, inputs_in_scrollarea: bool) -> None:
+        self.labels, self._bodies = {}, {}
+        column = QtWidgets.QVBoxLayout(self)
+        column.setContentsMargins(4, 2, 6, 2)
+        column.setSpacing(0)
+        width = self.fontMetrics().horizontalAdvance("Observation time") + 6
+        for title, names in self._groups.items():
+            body = self._bodies[title] = QtWidgets.QWidget()
+            rows = QtWidgets.QFormLayout(body)
+            rows.setContentsMargins(8, 0, 0, 4)
+            rows.setVerticalSpacing(3)
+            rows.setFieldGrowthPolicy(QtWidgets.QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+            for name in names:
+                box = getattr(self, name)
+                box.setMinimumWidth(60)
+                if isinstance(box, self.NO_LABEL_INPUTS):
+                    rows.addRow(box)
+                else:
+                    label = self.labels[name] = QtWidgets.QLabel(box._parameter.name.removeprefix("KRR "))
+                    label.setText(label.text()[0].upper() + label.text()[1:] if name in SETTINGS else label.text())
+                    label.setMinimumWidth(width)
+                    rows.addRow(label, box)
+            heading = self.headings[title] = QtWidgets.QToolButton(text=title, checkable=True, autoRaise=True)
+            heading.setToolButtonStyle(QtCore.Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+            heading.setStyleSheet("QToolButton { border: none; font-weight: bold; }")
+            heading.setIconSize(QtCore.QSize(10, 10))
+            heading.setChecked(title not in _FOLDED)
+            heading.toggled.connect(self._on_change)
+            column.addWidget(heading)
+            column.addWidget(body)
+        column.addStretch()
+
+    def _on_change(self, *change: Any) -> None:
+        """A folded group says how many of its settings are in force."""
+        for title, names in self._groups.items():
+            heading, unfolded = self.headings[title], self.headings[title].isChecked()
+            altered = 0 if unfolded else sum(not self._is_default(name) for name in names)
+            heading.setText(f"{title} ({altered} set)" if altered else title)
+            heading.setArrowType(QtCore.Qt.ArrowType.DownArrow if unfolded else QtCore.Qt.ArrowType.RightArrow)
+            body = self._bodies[title]
+            used = any(getattr(self, name).isVisibleTo(body) for name in names)
+            heading.setHidden(not used)
+            body.setHidden(not (used and unfolded))
+        self.changed.emit()
+
+    def _is_default(self, name: str) -> bool:
+        with suppress(InputError):
+            return self._value(name) == self._defaults[name]
+        return False
+
+    def _mark(self, name: str) -> None:
+        try:
+            self._value(name)
+        except InputError as error:
+            box = getattr(self, name)
+            box.setStyleSheet(f"QLineEdit {{ {ERROR} }}")
+            QtWidgets.QToolTip.showText(box.mapToGlobal(box.rect().bottomLeft()), markup(str(error)), box)
+
+    def _unmark(self, name: str, text: str) -> None:
+        getattr(self, name).setStyleSheet("")

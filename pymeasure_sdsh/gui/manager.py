@@ -1,0 +1,133 @@
+"""PyMeasure's queue of runs, without its port and its races, and with what a run asks of the window."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pymeasure.display.manager import Experiment, Manager
+from pymeasure.display.Qt import QtCore
+
+from pymeasure_sdsh.errors import Aborted
+from pymeasure_sdsh.gui.files import discard_if_empty
+
+
+class Question:
+    """Something for the operator to do, such as patching a delay. The run waits for `answer`."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.answered = threading.Event()
+
+
+class RunManager(Manager):
+    """After an abort or a failure the waiting runs pause until `resume`. With none waiting, a new run starts."""
+
+    asked = QtCore.Signal(object)
+    ended = QtCore.Signal(object)
+    """For a run that has finished, failed or been aborted, before the next one starts."""
+
+    def __init__(self, widget_list: Any, browser: Any, log_level: int, parent: QtCore.QObject) -> None:
+        # With pyzmq installed, a port would publish every row on all interfaces.
+        super().__init__(widget_list, browser, port=None, log_level=log_level, parent=parent)
+        self.go_on_after_failure = False
+        self.stage = ""
+        """What the running Procedure is doing. Its thread writes this, and the window polls it."""
+        self._started = 0.0
+        for signal in (self.finished, self.failed, self.abort_returned):
+            signal.connect(self._end)
+
+    def waiting(self) -> list[Experiment]:
+        running = self._running_experiment
+        return [
+            run for run in self.experiments.queue if run.procedure.status == run.procedure.QUEUED and run != running
+        ]
+
+    def elapsed(self) -> float:
+        """Seconds since the latest run began."""
+        return time.monotonic() - self._started
+
+    def is_aborting(self) -> bool:
+        return self.is_running() and self._worker.should_stop()
+
+    def queue(self, experiment: Experiment) -> None:
+        procedure = experiment.procedure
+        procedure.on_progress = self._report
+        if getattr(procedure, "ask", False) is None:
+            procedure.ask = partial(self._ask, procedure)
+        if not self.waiting():
+            self._start_on_add = self._is_continuous = True
+        super().queue(experiment)
+
+    def next(self) -> None:
+        self.stage, self._started = "Starting", time.monotonic()
+        super().next()
+
+    def remove(self, experiment: Experiment) -> None:
+        super().remove(experiment)
+        discard_if_empty(experiment.results)
+
+    def clear(self) -> None:
+        for experiment in self.experiments[:]:
+            if experiment is not self._running_experiment:
+                self.remove(experiment)
+
+    def stop(self) -> None:
+        """Drop the waiting runs, abort the running one, and return once it has released the bench."""
+        for experiment in self.waiting():
+            self.remove(experiment)
+        if self.is_running():
+            self.abort()
+        while self.is_running():
+            QtCore.QCoreApplication.processEvents(QtCore.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+            time.sleep(0.005)
+
+    def _report(self, stage: str, done: float) -> None:
+        self.stage = stage
+
+    def _ask(self, procedure: Any, text: str) -> None:
+        question = Question(text)
+        self.stage = "Waiting for you"
+        self.asked.emit(question)
+        while not question.answered.wait(0.05):
+            if procedure.should_stop():
+                raise Aborted("The run was aborted.")
+
+    def _update_status(self, status: int) -> None:
+        """PyMeasure also writes it to the Procedure, late, so that a quick failure could go on to "finish"."""
+        if self.is_running() and status == self._running_experiment.procedure.RUNNING:
+            self._running_experiment.browser_item.setStatus(status)
+
+    def _finish(self) -> None:
+        self._when_idle(super()._finish)
+
+    def _abort_returned(self) -> None:
+        self._start_on_add = self._is_continuous = False
+        self._when_idle(super()._abort_returned)
+
+    def _failed(self) -> None:
+        if not self.go_on_after_failure:
+            self._start_on_add = self._is_continuous = False
+        self._when_idle(self._after_failure)
+
+    def _after_failure(self) -> None:
+        super()._failed()
+        if self._is_continuous and not self.is_running():
+            self.next()
+
+    def _when_idle(self, conclude: Callable[[], None]) -> None:
+        """A failure is announced before `shutdown`, for which PyMeasure would wait with the window frozen."""
+        if self._worker.is_alive():
+            QtCore.QTimer.singleShot(10, partial(self._when_idle, conclude))
+        else:
+            conclude()
+
+    def _clean_up(self) -> None:
+        self._monitor.wait()  # PyMeasure's `Worker.join` would idle for a tenth of a second
+        self._worker = self._monitor = self._running_experiment = None
+
+    def _end(self, experiment: Experiment) -> None:
+        experiment.browser_item.setStatus(experiment.procedure.status)
+        discard_if_empty(experiment.results)
+        self.ended.emit(experiment)

@@ -1,0 +1,100 @@
+"""What the list of runs says of each, and its menu."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pymeasure.display.manager import Experiment
+from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
+
+from pymeasure_sdsh.errors import Aborted
+from pymeasure_sdsh.failures import describe
+from pymeasure_sdsh.gui.axes import typeset
+from pymeasure_sdsh.gui.files import delete_result
+from pymeasure_sdsh.gui.messages import markup
+from pymeasure_sdsh.units import si
+
+_NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4
+_Icon = QtWidgets.QStyle.StandardPixmap
+
+
+def prepare(browser: Any) -> None:
+    """After PyMeasure's columns come the intrinsic linewidth, and whatever else was set."""
+    titles = [browser.headerItem().text(column) for column in range(browser.columnCount())]
+    browser.setHeaderLabels([*titles, "Intrinsic", "Parameters"])
+    browser.sortByColumn(-1, QtCore.Qt.SortOrder.AscendingOrder)  # the order of queueing
+    browser.setRootIsDecorated(False)
+    browser.setUniformRowHeights(True)
+    for column, characters in enumerate((8, 20, 12, 19, *[16] * len(browser.display_parameters), 12)):
+        browser.setColumnWidth(column, characters * browser.fontMetrics().averageCharWidth())
+
+
+def fill(browser: Any, experiment: Experiment) -> None:
+    """Fill a run's row."""
+    item, procedure, result = experiment.browser_item, experiment.procedure, experiment.procedure.result
+    parameters = procedure.parameter_objects()
+    cells = [_shown(parameters[name]) if name in parameters else "" for name in browser.display_parameters]
+    cells.append("")
+    if result is not None and (width := result.linewidth.intrinsic) is not None:
+        cells[-1] = "≤ " * result.linewidth.intrinsic_is_upper_bound + typeset(si(width.m_as("Hz"), "Hz", 3))
+    others = (value for name, value in parameters.items() if name not in ("bench_file", *browser.display_parameters))
+    cells.append(", ".join(f"{other.name} {_shown(other)}" for other in others if other.value != other.default))
+    for column, text in enumerate(cells, _DISPLAYS):
+        item.setText(column, text)
+        item.setToolTip(column, text and markup(text))
+    item.setToolTip(_NAME, markup(experiment.data_filename))
+    if procedure.error is not None and not isinstance(procedure.error, Aborted):
+        item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxCritical))
+        item.setToolTip(_STATUS, markup(describe(procedure.error)))
+    elif result is not None and (count := len(result.warnings)):
+        item.setText(_STATUS, f"{count} warning{'s' * (count > 1)}")
+        item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxWarning))
+        item.setToolTip(_STATUS, markup("\n".join(result.warnings)))
+
+
+def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
+    """PyMeasure's own copies and deletes the CSV alone, and hands a file's name to the shell."""
+    first, one = experiments[0], len(experiments) == 1
+    idle = all(run.procedure.status != run.procedure.RUNNING for run in experiments)
+    stored = any(run.procedure.result is not None for run in experiments)
+    path = Path(first.data_filename)
+    actions = (
+        ("Use These Parameters", one, partial(window.use_parameters, first)),
+        ("Analyse Again…", idle, partial(window.analyze_again, experiments)),
+        ("Change Color", one, partial(window.change_color, first)),
+        ("Open Data Externally", one and stored, partial(_open, path)),
+        ("Reveal in File Explorer", one, partial(_open, path.parent)),
+        ("Remove from List", idle, partial(_remove, window, experiments, delete=False)),
+        ("Delete Result Files…", idle and stored, partial(_remove, window, experiments, delete=True)),
+    )
+    result = QtWidgets.QMenu(window)
+    result.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+    for text, enabled, act in actions:
+        action = result.addAction(text)
+        action.setEnabled(enabled)
+        action.triggered.connect(lambda checked=False, act=act: act())
+    return result
+
+
+def _shown(parameter: Any) -> str:
+    if parameter.name == "Records":
+        return " | ".join(Path(path).name for path in parameter.split(parameter.value))
+    if isinstance(value := parameter.value, bool):
+        return "on" if value else "off"
+    return value if isinstance(value, str) else f"{value} {getattr(parameter, 'units', None) or ''}".strip()
+
+
+def _open(path: Path) -> None:
+    QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(path)))
+
+
+def _remove(window: Any, experiments: list[Experiment], *, delete: bool) -> None:
+    question = "Delete the CSV, the JSON and the figures of the selected runs? Their records are kept."
+    if delete and not window.confirm(question):
+        return
+    with window.telling():
+        for experiment in experiments:
+            if not (window.manager.is_running() and window.manager.running_experiment() is experiment):
+                if delete:
+                    delete_result(experiment.results)
+                window.manager.remove(experiment)

@@ -1,0 +1,331 @@
+"""The window."""
+
+import gc
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pymeasure.display.manager import Experiment
+from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
+from pymeasure.display.windows.managed_window import ManagedWindowBase
+from pymeasure.experiment import Results
+from pyqtgraph.util.garbage_collector import GarbageCollector
+
+from pymeasure_sdsh.errors import Aborted, InputError, SdshError
+from pymeasure_sdsh.failures import describe
+from pymeasure_sdsh.gui import layout, runs, spectra
+from pymeasure_sdsh.gui.bench import BenchChooser
+from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
+from pymeasure_sdsh.gui.estimate import Estimator
+from pymeasure_sdsh.gui.files import is_result, new_results, open_results, records_of
+from pymeasure_sdsh.gui.manager import Question, RunManager
+from pymeasure_sdsh.gui.messages import Banner, LogTab
+from pymeasure_sdsh.gui.pages import Pages
+from pymeasure_sdsh.gui.panel import RunPanel
+from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
+from pymeasure_sdsh.procedures.base import SpectrumProcedure
+
+_Button = QtWidgets.QMessageBox.StandardButton
+
+
+class SdshWindow(ManagedWindowBase):
+    """A PyMeasure managed window that measures, analyses and compares. A lab's subclass sets `procedures`.
+
+    :param bench_file: without one, the bench is simulated, as `scenario` and `scope` say.
+    :param directory: where the runs' files go.
+    :param files: results to show, or records to analyse.
+    :param widget_list: further tabs, as in PyMeasure.
+    """
+
+    procedures: ClassVar[Mapping[str, type[SpectrumProcedure]]] = {
+        "Single delay": MeasureProcedure,
+        "Several delays, fused": MultiDelayProcedure,
+    }
+    """What the window offers, by title. It adds the analysis of stored records unless one is among them."""
+    displays: Iterable[str] = ("label",)
+    """The parameters that have a column in the list of runs."""
+
+    def __init__(
+        self,
+        bench_file: str | PathLike[str] | None = None,
+        *,
+        scenario: str | PathLike[str] | None = None,
+        scope: str | None = None,
+        directory: str | PathLike[str] = "sdsh-results",
+        files: Iterable[str | PathLike[str]] = (),
+        widget_list: Iterable[Any] = (),
+    ) -> None:
+        first = next(iter(self.procedures.values()))
+        self.bench = BenchChooser(bench_file, scenario, scope)
+        self.spectra = [spectra.SpectrumTab(view) for view in (spectra.PHASE, spectra.FREQUENCY, spectra.SSB)]
+        self.diagnostics, self.log_widget = DiagnosticsTab(), LogTab()
+        tabs = (*self.spectra, self.diagnostics, *widget_list, self.log_widget)
+        super().__init__(first, tabs, displays=[name for name in self.displays if hasattr(first, name)])
+
+        self.failure_on_closing = ""
+        """What went wrong in a run that closing the window aborted."""
+        self._closing = False
+        self._followed: Experiment | None = None
+        self._prompt: QtWidgets.QMessageBox | None = None
+        self.directory, self.filename = Path(directory).absolute(), ""
+        self.setAcceptDrops(True)
+        self._connect()
+        self._offer_bench()
+        self._refresh()
+        self.log.addHandler(self.log_widget.handler)
+        # Python collects on whichever thread allocates, and Qt's objects crash if they die on a run's thread.
+        self._collector = GarbageCollector(0.5)
+        self.open_files(files)
+
+    def check(self, procedure: SpectrumProcedure) -> None:
+        """Give a measurement its bench, and refuse what cannot work."""
+        if isinstance(procedure, MeasureProcedure) and not procedure.bench_file:
+            self.bench.assign(procedure)
+        if missing := next((path for path in procedure.inputs() if not path.is_file()), None):
+            raise InputError(f"{missing} is not a file. Check the path.")
+        procedure.validate()
+
+    def queue(self, procedure: SpectrumProcedure | None = None) -> None:
+        """Queue a Procedure, by default the one that the inputs describe. A refusal appears in the banner."""
+        with self.telling():
+            procedure = procedure or self.make_procedure()
+            self.check(procedure)
+            listed = [run.data_filename for run in self.manager.experiments.queue]
+            experiment = self.new_experiment(
+                new_results(procedure, self.directory, self.file_input.filename_base, listed)
+            )
+            self._followed = self.selected()
+            self.manager.queue(experiment)
+
+    def open_files(self, paths: Iterable[str | PathLike[str]]) -> None:
+        """Show stored results. Queue any other file for analysis, with the settings of the analysis form."""
+        refusals = []
+        for path in (Path(path).absolute() for path in paths):
+            try:
+                if is_result(path):
+                    self._open_result(path)
+                else:
+                    self.pages.choose(AnalyzeProcedure)
+                    self.inputs.set_values({"records": str(path)})
+                    self.queue()
+                    refusals.append(self.banner.label.text())
+            except (SdshError, OSError) as error:
+                refusals.append(describe(error))
+        if any(refusals):
+            self.banner.tell("\n".join(filter(None, refusals)))
+
+    def analyze_again(self, experiments: list[Experiment]) -> None:
+        """Put the runs' records and the first one's settings into the analysis form, to be changed and queued."""
+        with self.telling():
+            records = dict.fromkeys(str(path) for run in experiments for path in records_of(run.results))
+            values = experiments[0].procedure.parameter_values() | {"records": " | ".join(records)}
+            if isinstance(experiments[0].procedure, MeasureProcedure):
+                values |= {"sample_rate": "", "raw_type": ""}  # the record states the rate that the scope granted
+            self.pages.choose(AnalyzeProcedure)
+            self.inputs.set_values(values)
+
+    def use_parameters(self, experiment: Experiment) -> None:
+        self.pages.choose(type(experiment.procedure))
+        self.set_parameters(experiment.procedure.parameter_objects())
+
+    def set_parameters(self, parameters: Mapping[str, Any]) -> None:
+        self.inputs.set_values({name: parameter.value for name, parameter in parameters.items()})
+
+    def selected(self) -> Experiment | None:
+        """The run whose figures the panel shows."""
+        items = self.browser.selectedItems()
+        current = self.browser.currentItem()
+        return self.manager.experiments.with_browser_item(current if current in items else next(iter(items), None))
+
+    @contextmanager
+    def telling(self) -> Iterator[None]:
+        """For something that the user asked for: a refusal goes to the banner."""
+        self.banner.dismiss()
+        try:
+            yield
+        except Exception as error:  # from a slot, it would reach only a console that nobody watches
+            self.banner.tell(describe(error))
+        self._refresh()
+
+    def confirm(self, question: str) -> bool:
+        return (
+            QtWidgets.QMessageBox.question(self, "sdsh", question, _Button.Yes | _Button.No, _Button.No) == _Button.Yes
+        )
+
+    def abort(self) -> None:
+        if self.manager.is_running():
+            self.manager.abort()
+        self._refresh()
+
+    def resume(self) -> None:
+        self.banner.dismiss()
+        if not self.manager.is_running():
+            self.manager.resume()
+        self._refresh()
+
+    def quit(self, evt: Any = None) -> None:
+        self.close()
+
+    def closeEvent(self, event: QtGui.QCloseEvent) -> None:
+        """The run releases the bench before anything that it needs is taken away."""
+        busy = self.manager.is_running() or self.manager.waiting()
+        if self._closing or (busy and event.spontaneous() and not self.confirm("Abort the queued runs, and close?")):
+            event.ignore()
+            return
+        self._closing, self.failure_on_closing = True, self.failure_on_closing * (not event.spontaneous())
+        self.manager.stop()
+        self._closing = False
+        if self.failure_on_closing and event.spontaneous():
+            event.ignore()  # the bench may not be safe, and the banner says why
+            return
+        self._clock.stop()
+        self._collector.timer.stop()
+        gc.enable()
+        self.log.removeHandler(self.log_widget.handler)
+        self.bench.release()
+        super().closeEvent(event)
+
+    def changeEvent(self, event: QtCore.QEvent) -> None:
+        if event.type() == QtCore.QEvent.Type.ActivationChange and self.isActiveWindow():
+            self.bench.reread()  # the user may be back from editing it
+        super().changeEvent(event)
+
+    def dragEnterEvent(self, event: QtGui.QDragEnterEvent) -> None:
+        event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
+
+    def dropEvent(self, event: QtGui.QDropEvent) -> None:
+        self.open_files(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+
+    def open_experiment(self) -> None:
+        kinds = "All files (*);;Results (*.csv *.json);;Records of sdsh measure (*.h5)"
+        title = "Open results, or records to analyse"
+        self.open_files(QtWidgets.QFileDialog.getOpenFileNames(self, title, self.directory, kinds)[0])
+
+    def browser_item_menu(self, position: QtCore.QPoint) -> None:
+        if self.browser.itemAt(position) is not None and (chosen := self._chosen()):
+            runs.menu(self, chosen).popup(self.browser.viewport().mapToGlobal(position))
+
+    def new_curve(self, wdg: Any, results: Results, color: Any = None, **options: Any) -> Any:
+        """In the colour that the fewest listed runs have."""
+        used = [run.curve_list[0].color.name() for run in self.manager.experiments.queue]
+        return super().new_curve(wdg, results, QtGui.QColor(color or min(spectra.COLORS, key=used.count)), **options)
+
+    def _setup_ui(self) -> None:
+        self.use_estimator = False  # `estimate` takes its place
+        super()._setup_ui()
+        self.inputs.hide()
+        self.manager = RunManager(self.widget_list, self.browser, self.log_level, self)
+        self.banner, self.panel, self.layers = Banner(), RunPanel(), spectra.LayerBar()
+        self.status, self.estimate = QtWidgets.QLabel(textFormat=QtCore.Qt.TextFormat.PlainText), Estimator(self)
+        self.go_on_box = QtWidgets.QCheckBox("Go on after a failure")
+        self.again_button = QtWidgets.QPushButton("Analyse again")
+        self.pages = Pages(self, self.procedures)
+        runs.prepare(self.browser)
+
+    def _layout(self) -> None:
+        layout.arrange(self)
+
+    def _connect(self) -> None:
+        self.abort_button.clicked.disconnect()
+        self.abort_button.clicked.connect(lambda: self.abort() if self.manager.is_running() else self.resume())
+        self.again_button.clicked.connect(lambda: self.analyze_again(self._chosen()))
+        self.go_on_box.toggled.connect(lambda on: setattr(self.manager, "go_on_after_failure", on))
+        self.pages.edited.connect(self.estimate.update_soon)
+        self.bench.changed.connect(self._offer_bench)
+        self.bench.refused.connect(self.banner.tell)
+        self.browser.itemSelectionChanged.connect(self._show_selection)
+        self.layers.changed.connect(self._show_selection)
+        self.manager.queued.connect(self._listed)
+        self.manager.ended.connect(self._ended)
+        self.manager.asked.connect(self._ask)
+        self._clock = QtCore.QTimer(self)
+        self._clock.timeout.connect(self._refresh)
+        self._clock.start(200)
+
+    def _offer_bench(self) -> None:
+        self.setWindowTitle(f"SDSH phase noise: {self.bench.currentText()}")
+        for kind, form in zip(self.pages.classes, self.pages.forms, strict=True):
+            if issubclass(kind, MeasureProcedure):
+                self.bench.inform(form)
+        self.estimate.update_soon()
+
+    def _chosen(self) -> list[Experiment]:
+        items = self.browser.selectedItems()
+        return [run for run in self.manager.experiments.queue if run.browser_item in items]
+
+    def _show_selection(self) -> None:
+        chosen, layers = self._chosen(), self.layers.chosen()
+        for run in self.manager.experiments.queue:
+            wish = (True, layers) if run in chosen else (False, [])
+            for trace in run.curve_list:
+                if isinstance(trace, spectra.Trace) and (trace.selected, trace.layers) != wish:
+                    trace.selected, trace.layers = wish
+                    trace.update_data()
+        run = self.selected()
+        self.panel.show_run(run)
+        self.diagnostics.show_result(run and run.procedure.result)
+
+    def _select(self, experiment: Experiment) -> None:
+        self.browser.setCurrentItem(
+            experiment.browser_item,
+            0,
+            QtCore.QItemSelectionModel.SelectionFlag.ClearAndSelect | QtCore.QItemSelectionModel.SelectionFlag.Rows,
+        )
+        self._followed = experiment
+
+    def _open_result(self, path: Path) -> None:
+        same = (
+            run
+            for run in self.manager.experiments.queue
+            if Path(run.data_filename).with_suffix("") == path.with_suffix("")
+        )
+        if (experiment := next(same, None)) is None:
+            experiment = self.new_experiment(open_results(path, self.pages.classes))
+            experiment.browser_item.setProgress(100)
+            self.manager.load(experiment)
+            runs.fill(self.browser, experiment)
+        self._select(experiment)
+
+    def _listed(self, experiment: Experiment) -> None:
+        self.estimate.note(experiment)
+        runs.fill(self.browser, experiment)
+
+    def _ended(self, experiment: Experiment) -> None:
+        """Show the run, unless the user is looking at another."""
+        procedure = experiment.procedure
+        if self._prompt is not None:
+            self._prompt.close()
+        self.estimate.learn(experiment, self.manager.elapsed())
+        if procedure.truth and procedure.result:  # the next run may change the simulated laser
+            truth = procedure.truth(procedure.result.spectrum.frequency)
+            procedure.truth = lambda frequency: truth
+        runs.fill(self.browser, experiment)
+        if procedure.error is not None and not isinstance(procedure.error, Aborted):
+            self.banner.tell(f"{Path(experiment.data_filename).stem} failed. {describe(procedure.error)}")
+            if self._closing:
+                self.failure_on_closing = self.banner.label.text()
+        if self.selected() in (None, self._followed):
+            self._select(experiment)
+        self._show_selection()
+
+    def _ask(self, question: Question) -> None:
+        box = self._prompt = QtWidgets.QMessageBox(self, text=question.text, standardButtons=_Button.Ok | _Button.Abort)
+        box.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        box.setWindowTitle("The run waits for you")
+        box.button(_Button.Ok).clicked.connect(question.answered.set)
+        box.button(_Button.Abort).clicked.connect(self.abort)
+        box.setEscapeButton(_Button.Abort)
+        box.open()
+
+    def _refresh(self) -> None:
+        manager, waiting = self.manager, self.manager.waiting()
+        running, listed = manager.is_running(), bool(manager.experiments.queue)
+        self.abort_button.setText("Resume" if waiting and not running else "Abort")
+        self.abort_button.setEnabled(not manager.is_aborting() if running else bool(waiting))
+        self.again_button.setEnabled(bool(self.browser.selectedItems()))
+        for button in (self.browser_widget.show_button, self.browser_widget.hide_button):
+            button.setEnabled(listed)
+        self.browser_widget.clear_button.setEnabled(listed and not running)
+        self.status.setText(self.estimate.status(manager))
