@@ -81,6 +81,7 @@ class Exposure:
         delay: float,
         sample_rate: float,
         seed: int | Sequence[int],
+        noise_factor: float = 1.0,
     ) -> None:
         self._laser, self._optics, self._delay, self._rate = laser, optics, delay, sample_rate
         self._seed = [int(part) for part in np.random.SeedSequence(seed).generate_state(2)]
@@ -93,7 +94,7 @@ class Exposure:
             reach = max(min(alias, sample_rate / 2 - alias), 1e-12 * sample_rate)
             self._spurs = [spur for spur in laser.spurs if spur.frequency < reach]
             self._phase = DifferentialPhase(
-                lambda f: laser.frequency_noise(f) * fade(f, 0.975 * reach, reach) ** 2,
+                lambda f: noise_factor * laser.frequency_noise(f) * fade(f, 0.975 * reach, reach) ** 2,
                 delay,
                 sample_rate,
                 [_LASER, *self._seed],

@@ -1,0 +1,124 @@
+"""Records out of a scope's memory: whole, fresh and in pages; and the range that suits the beat."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError, InstrumentError
+from pymeasure_sdsh.instruments.config import ScopeConfig
+from pymeasure_sdsh.instruments.drivers import find_class
+from pymeasure_sdsh.instruments.link import Link, Tick, pause
+from pymeasure_sdsh.instruments.scopes import SCOPES, open_scope
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, Waveform
+from pymeasure_sdsh.instruments.scpi import TransientError
+from pymeasure_sdsh.records.binary import full_scale
+from pymeasure_sdsh.records.record import Channel
+
+T = TypeVar("T")
+_HEAD = 512
+_SLOWEST = 50e3  # bytes a second; old Rigols manage thirty times that
+
+
+class Digitizer:
+    """The bench's scope. Each exchange runs on a thread of its own, so that `tick` is called even in a stall."""
+
+    def __init__(self, config: ScopeConfig) -> None:
+        self.config = config
+        driver = open_scope if config.driver == "auto" else SCOPES.get(config.driver) or find_class(config.driver)
+        if isinstance(driver, type) and not issubclass(driver, Oscilloscope):
+            raise InputError(f"scope.driver: {config.driver} is not a subclass of our Oscilloscope.")
+        self.link = Link("oscilloscope", config, driver)
+        self.windows: dict[int, tuple[float, float]] = {}
+        """Each channel's screen height and centre, in volts, as granted."""
+        self._ready: tuple[Oscilloscope, float, int] | None = None
+        self._heads: dict[int, np.ndarray] = {}
+
+    def retrying(self, work: Callable[[], T], tick: Tick) -> T:
+        """Do `work`, and after a passing fault do it anew. Two acquisitions are never spliced."""
+        for _ in range(self.config.retries):
+            with suppress(TransientError):
+                return work()
+            self.link.close()
+            pause(0.2, tick)
+        try:
+            return work()
+        except TransientError as error:
+            tries = f" It was tried {self.config.retries + 1} times." * bool(self.config.retries)
+            raise InstrumentError(f"{error}{tries}") from error
+
+    def prepare(self, scope: Oscilloscope, sample_rate: float, samples: int) -> None:
+        """Send what has changed; over a new connection, everything, as the scope may have restarted."""
+        if not self._ready or self._ready[0] is not scope:
+            scope.configure(self.config.channels, self.config.impedance)
+            for number in self.config.channels:
+                if window := self.windows.get(number) or (self.config.range and (self.config.range, 0.0)):
+                    scope.channels[number].window = window
+                self.windows[number] = scope.channels[number].window
+        if self._ready != (scope, sample_rate, samples):
+            scope.set_timebase(sample_rate, samples)
+        self._ready = (scope, sample_rate, samples)
+
+    def capture(self, sample_rate: float, samples: int, tick: Tick) -> None:
+        def take(scope: Oscilloscope) -> None:
+            self.prepare(scope, sample_rate, samples)
+            scope.capture(samples / sample_rate, self.config.timeout)
+
+        self.link.call(take, tick)
+
+    def channel(self, number: int, samples: int, report: Callable[[float], None]) -> Channel:
+        """Up to `samples` of the last capture. They are transferred as they are read, once and in order."""
+        waveform = self.link.call(lambda scope: scope.waveform(number), lambda: report(0.0))
+        if not (waveform.samples > 0 and 0 < abs(waveform.gain) < math.inf and math.isfinite(waveform.offset)):
+            raise TransientError(f"{self.link.label}: channel {number} has no record. Check that it is switched on.")
+        total = min(samples, waveform.samples)
+        pages = self._pages(number, waveform, total, report)
+        rest = np.empty(0)
+
+        def read(segment: int, start: int, stop: int) -> np.ndarray:
+            nonlocal rest
+            parts, missing = [], stop - start
+            while missing:
+                rest = rest if rest.size else next(pages)
+                parts.append(rest[:missing])
+                rest, missing = rest[missing:], missing - parts[-1].size
+            return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+        rails = waveform.rails or full_scale(waveform.dtype)
+        return Channel(f"CH{number}", total, waveform.sample_rate, read, waveform.gain, waveform.offset, rails=rails)
+
+    def _pages(
+        self, number: int, waveform: Waveform, total: int, report: Callable[[float], None]
+    ) -> Iterator[np.ndarray]:
+        done = 0
+
+        def page(start: int, most: int) -> np.ndarray:
+            limit = 10 * self.config.timeout + 4 * min(most, Oscilloscope.page_samples) / _SLOWEST
+            return self.link.call(
+                lambda scope: scope.read_page(number, waveform, start, min(most, scope.page_samples)),
+                lambda: report(done / total),
+                limit,
+            )
+
+        while done < total:
+            codes = page(done, total - done)
+            if _repeats(codes, self._heads.get(number)):
+                what = "the record's start again" if done else "the previous record again"
+                raise TransientError(f"{self.link.label}: it sent {what}. Restart the scope.")
+            if not done:
+                self._heads[number] = codes[:_HEAD].copy()
+            done += codes.size
+            if done == total > codes.size:
+                again = page(0, self._heads[number].size)
+                if not np.array_equal(again, self._heads[number][: again.size]):
+                    raise TransientError(
+                        f"{self.link.label}: its record changed during the transfer. Leave it stopped."
+                    )
+            yield codes
+
+
+def _repeats(codes: np.ndarray, head: np.ndarray | None) -> bool:
+    """Noise never repeats. A flat or clipped trace can, so it proves nothing."""
+    return head is not None and np.array_equal(codes[:_HEAD], head) and np.unique(head).size > 16

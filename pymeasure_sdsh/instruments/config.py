@@ -1,0 +1,257 @@
+"""The bench file: which instruments there are, and the limits that protect the AOFS."""
+
+import re
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pyvisa import rname
+
+from pymeasure_sdsh import units
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.instruments.drivers import GENERATORS, SCOPES, SWITCHES
+from pymeasure_sdsh.toml import (
+    Count,
+    Dbm,
+    Delay,
+    Document,
+    Hertz,
+    Model,
+    Pause,
+    Seconds,
+    Volts,
+    count,
+    load_toml,
+    reads,
+    suggest,
+    writes,
+)
+from pymeasure_sdsh.units import QuantityLike, si
+
+MIN_SAMPLES, MAX_SAMPLES = 1000, 16_000_000_000
+Whole = Annotated[int, Field(strict=True)]
+
+
+class Connection(Model):
+    """How to reach an instrument."""
+
+    driver: str
+    """A name that this package knows, or a class: `module:Class`, or `file.py:Class` beside the bench file."""
+    address: str = ""
+    timeout: Annotated[Seconds, Field(le=3600)] = 10.0
+    visa_library: str = ""
+    options: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """Keywords for the driver and PyVISA, such as `baud_rate`."""
+
+    @field_validator("address")
+    @classmethod
+    def _visa_address(cls, address: str) -> str:
+        address = address.strip()
+        if re.fullmatch(r"(?i)COM\d+|/dev/\S+", address):
+            return f"ASRL{address.upper()[3:] if address[0] != '/' else address}::INSTR"
+        if not address or re.fullmatch(r"[A-Za-z][\w-]*", address):  # an alias of the VISA library
+            return address
+        try:
+            rname.parse_resource_name(address)
+        except ValueError:
+            raise ValueError(
+                f"{address!r} is not a VISA address, such as 'TCPIP::192.0.2.1::5025::SOCKET' or 'COM3'."
+            ) from None
+        return address
+
+    @field_validator("driver")
+    @classmethod
+    def _known(cls, driver: str, info: ValidationInfo) -> str:
+        module, colon, name = driver.rpartition(":")
+        if colon and module.endswith(".py"):
+            path = ((info.context or {}).get("folder", Path()) / module).absolute()
+            if not path.is_file():
+                raise ValueError(f"there is no file {path}.")
+            return f"{path}:{name}"
+        known = {item.casefold(): item for item in cls._drivers()}
+        if colon or not known:
+            return driver
+        if driver.casefold() not in known:
+            raise ValueError(f"{driver!r} is not a driver. {suggest(driver, known.values())}")
+        return known[driver.casefold()]
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.remote and not self.address:
+            raise ValueError("the key address is required.")
+        if self.address and not self.remote:
+            raise ValueError(f"the driver {self.driver!r} takes no address.")
+        return self
+
+    @classmethod
+    def _drivers(cls) -> Iterable[str]:
+        return ()
+
+    @property
+    def remote(self) -> bool:
+        return self.driver not in ("fixed", "manual")
+
+
+class ScopeConfig(Connection):
+    driver: str = "auto"
+    channels: tuple[Annotated[Whole, Field(ge=1, le=8)], ...] = (1,)
+    sample_rate: Hertz
+    samples: Annotated[Count, Field(ge=MIN_SAMPLES, le=MAX_SAMPLES)] = 10_000_000
+    range: Volts | None = None
+    """The screen's height at the start. Without it, the scope's own stays."""
+    impedance: Annotated[float, reads("ohm"), writes("ohm")] = 50.0
+    retries: Annotated[Whole, Field(ge=0, le=20)] = 2
+
+    @field_validator("channels")
+    @classmethod
+    def _one_or_two(cls, channels: tuple[int, ...]) -> tuple[int, ...]:
+        if len(channels) not in (1, 2) or len(set(channels)) < len(channels):
+            raise ValueError("list one channel, or two different ones, as in [1, 3].")
+        return channels
+
+    @field_validator("impedance")
+    @classmethod
+    def _input(cls, impedance: float) -> float:
+        if impedance not in (50, 1e6):
+            raise ValueError("expected '50 ohm' or '1 Mohm'.")
+        return impedance
+
+    @classmethod
+    def _drivers(cls) -> Iterable[str]:
+        return ["auto", *SCOPES]
+
+
+class GeneratorConfig(Connection):
+    driver: str = "scpi"
+    frequency: Hertz
+    power: Dbm | None = None
+    max_power: Dbm | None = None
+    """The AOFS's ceiling, at the generator's output."""
+    frequency_range: tuple[Hertz, Hertz] | None = None
+    """Without it, `frequency` is the only one allowed."""
+    leave: Literal["as-found", "off"] = "as-found"
+    settling_time: Annotated[Pause, Field(le=3600)] = 0.1
+
+    @model_validator(mode="after")
+    def _safe(self) -> Self:
+        if not self.remote:
+            if extra := {"power", "max_power", "frequency_range", "leave"} & self.model_fields_set:
+                raise ValueError(f"a fixed driver has no remote control, so {min(extra)} cannot hold. Remove it.")
+        elif self.max_power is None:
+            raise ValueError("the key max_power is required: the highest level that the AOFS and its amplifier take.")
+        elif self.power is None:
+            raise ValueError("the key power is required.")
+        elif self.frequency_range and self.frequency_range[0] > self.frequency_range[1]:
+            raise ValueError("frequency_range: give the lower frequency first.")
+        elif problem := self.problem(self.frequency, self.power):
+            raise ValueError(f"{problem}.")
+        return self
+
+    @classmethod
+    def _drivers(cls) -> Iterable[str]:
+        return [*GENERATORS, "fixed"]
+
+    def problem(self, frequency: float, power: float | None, rounding: float = 1e-12) -> str | None:
+        """Why the AOFS may not be driven so. A generator may have rounded the frequency by the share `rounding`."""
+        if power is not None and self.max_power is not None and not power <= self.max_power + 1e-9:
+            return f"the power {power:g} dBm is above max_power, {self.max_power:g} dBm"
+        low, high = self.frequency_range or (self.frequency, self.frequency)
+        if low * (1 - rounding) <= frequency <= high * (1 + rounding):
+            return None
+        subject = f"the frequency {si(frequency, 'Hz', 9)}"
+        if self.frequency_range:
+            return f"{subject} is outside frequency_range, {si(low, 'Hz')} to {si(high, 'Hz')}"
+        return f"{subject} is not {si(low, 'Hz', 9)}, and no frequency_range allows another"
+
+
+class SwitchConfig(Connection):
+    driver: str = "scpi"
+    settling_time: Annotated[Pause, Field(le=3600)] = 0.1
+
+    @classmethod
+    def _drivers(cls) -> Iterable[str]:
+        return [*SWITCHES, "manual"]
+
+
+class DelayLine(Model):
+    """One arm of the switch. `"530 m"` is short for `{ delay = "530 m" }`."""
+
+    delay: Delay | None = None
+    port: Annotated[Whole, Field(ge=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, table: Any) -> Any:
+        return table if isinstance(table, Mapping | DelayLine) else {"delay": table}
+
+
+class BenchConfig(Document):
+    """A bench file. Numbers are plain SI and dBm. Nothing here touches an instrument."""
+
+    scope: ScopeConfig
+    generator: GeneratorConfig
+    switch: SwitchConfig | None = None
+    delays: dict[str, DelayLine] = Field(default_factory=dict)
+    """By name. The first is the default."""
+    instruments: dict[str, Connection] = Field(default_factory=dict)
+    """Other PyMeasure instruments, by name."""
+
+    @model_validator(mode="after")
+    def _delays_fit_the_switch(self) -> Self:
+        if self.switch is None and len(self.delays) > 1:
+            raise ValueError('delays: several need a [switch] table. For patching by hand, its driver is "manual".')
+        if self.switch is not None and not self.delays:
+            raise ValueError("delays: a switch needs a [delays] table.")
+        ports = [line.port for line in self.delays.values()]
+        for name, line in self.delays.items():
+            if not re.fullmatch(r"[^\s;]([^;]*[^\s;])?", name) or not name.isprintable():
+                raise ValueError(f"delays: the name {name!r} is empty, or has a semicolon or a space at an end.")
+            if self.switch is None and line.port is not None:
+                raise ValueError(f"delays.{name}.port: a port needs a [switch] table.")
+            if self.switch and self.switch.remote and (line.port is None or ports.count(line.port) > 1):
+                raise ValueError(f"delays.{name}.port: each delay needs a port of its own.")
+        return self
+
+    @property
+    def channel_names(self) -> list[str]:
+        """As a record names them."""
+        return [f"CH{number}" for number in self.scope.channels]
+
+    def delay_name(self, name: str | None = None) -> str | None:
+        """`name` if the bench has that delay; for None, the default, if any."""
+        if name is not None and name not in self.delays:
+            hint = suggest(name, self.delays) if self.delays else "It names none."
+            raise InputError(f"The bench file has no delay {name!r}. {hint}")
+        return next(iter(self.delays), None) if name is None else name
+
+    def check_rf(
+        self, frequency: QuantityLike | None = None, power: QuantityLike | None = None
+    ) -> tuple[float, float | None]:
+        """The drive in Hz and dBm, with the file's values for None. One beyond the limits is refused."""
+        generator = self.generator
+        if power is not None and not generator.remote:
+            raise InputError("RF power: this bench's AOFS driver is fixed, so its power cannot be set.")
+        hertz = generator.frequency if frequency is None else units.positive(frequency, "Hz", "RF frequency")
+        dbm = generator.power if power is None else float(units.magnitude(power, "dBm", "RF power"))
+        if problem := generator.problem(hertz, dbm):
+            raise InputError(f"The bench file forbids this RF drive: {problem}.")
+        return hertz, dbm
+
+    def check_samples(self, samples: int | str | None = None) -> int:
+        """A record's length, with the file's for None."""
+        number = self.scope.samples if samples is None else count(samples, "samples")
+        if not MIN_SAMPLES <= number <= MAX_SAMPLES:
+            raise InputError(f"samples: expected {MIN_SAMPLES} to {MAX_SAMPLES:_}, not {number:_}.")
+        return number
+
+    def record_bytes(self, samples: int | str | None = None, dark: bool = False) -> int:
+        """A record's size on the disk, at two bytes a sample."""
+        number = self.check_samples(samples)
+        return 2 * len(self.scope.channels) * number * (1 + dark) + (1 << 16)
+
+
+def load_bench(path: str | PathLike[str]) -> BenchConfig:
+    """Read a bench file. A mistake is refused with the key's name."""
+    return load_toml(path, BenchConfig)

@@ -1,0 +1,145 @@
+"""A connection that names its instrument in every failure, opens itself again after one, and never hangs its caller."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from pyvisa import VisaIOError
+
+from pymeasure_sdsh.errors import InputError, InstrumentError
+from pymeasure_sdsh.instruments.config import Connection
+from pymeasure_sdsh.instruments.drivers import find_class
+from pymeasure_sdsh.instruments.scpi import TransientError, is_timeout
+from pymeasure_sdsh.toml import validate
+
+T = TypeVar("T")
+TICK = 0.05
+Tick = Callable[[], None]
+"""Called while the bench waits. It stops the wait by raising."""
+
+
+def pause(seconds: float, tick: Tick) -> None:
+    """Sleep, and stay responsive."""
+    end = time.monotonic() + seconds
+    while (left := end - time.monotonic()) > 0:
+        tick()
+        time.sleep(min(left, TICK))
+
+
+class Link:
+    """One instrument, made by `driver(address, **options)` when it is first needed."""
+
+    def __init__(self, role: str, config: Connection, driver: Callable[..., Any]) -> None:
+        self.config = config
+        self.label = f"The {role} at {config.address}"
+        self.identity = ""
+        self._driver = driver
+        self._instrument: Any = None
+        self._generation = 0
+
+    def call(self, action: Callable[[Any], T], tick: Tick | None = None, limit: float = float("inf")) -> T:
+        """`action(instrument)`. With `tick` it runs on another thread, which is given up after `limit` seconds."""
+        try:
+            return self._watch(action, tick, limit) if tick else action(self._open())
+        except BaseException as error:
+            self.close()  # a reply may be half read
+            if isinstance(error, InstrumentError | _Failure):
+                raise self._explain(error.__cause__ if isinstance(error, _Failure) else error) from error
+            if tick or isinstance(error, InputError) or not isinstance(error, Exception):
+                raise
+            raise self._explain(error) from error
+
+    def close(self) -> None:
+        self._generation += 1
+        instrument, self._instrument = self._instrument, None
+        _close(instrument)
+
+    def _open(self) -> Any:
+        if instrument := self._instrument:
+            return instrument
+        config, generation = self.config, self._generation
+        options: dict[str, Any] = {"timeout": 1000 * config.timeout, **config.options}
+        if config.visa_library:
+            options["visa_library"] = config.visa_library
+        instrument = self._driver(config.address, **options)
+        if generation != self._generation:
+            _close(instrument)
+            raise ConnectionAbortedError("the caller gave up")
+        self._instrument = instrument
+        tune(instrument.adapter.connection)
+        self.identity = instrument.identify() if hasattr(instrument, "identify") else instrument.name
+        return instrument
+
+    def _watch(self, action: Callable[[Any], T], tick: Tick, limit: float) -> T:
+        future: Future[T] = Future()
+
+        def work() -> None:
+            try:
+                future.set_result(action(self._open()))
+            except Exception as error:
+                future.set_exception(error)
+
+        tick()
+        deadline = time.monotonic() + limit
+        threading.Thread(target=work, name=self.label, daemon=True).start()
+        try:
+            while not wait([future], TICK).done:
+                tick()
+                if time.monotonic() > deadline:
+                    raise TransientError(f"it was still sending after {limit:.0f} s. Check the network.")
+        finally:
+            wait([future], 0.2)  # not every VISA library likes to be closed in the middle of a call
+        if isinstance(error := future.exception(), InputError):
+            raise error
+        if error:
+            raise _Failure from error
+        return future.result()
+
+    def _explain(self, error: BaseException | None) -> InstrumentError:
+        if isinstance(error, InstrumentError):
+            return type(error)(f"{self.label}: {error}")
+        if is_timeout(error):
+            cause = f"it gave no reply within {self.config.timeout:g} s. Check the cable, the address and the driver."
+        elif isinstance(error, OSError | VisaIOError) or not self.identity:
+            cause = f"the connection failed ({error}). Check the address, and that it is on and not in use."
+        else:
+            cause = f"the driver failed ({type(error).__name__}: {error}). Check that the driver and the value fit it."
+        return TransientError(f"{self.label}: {cause}")
+
+
+class _Failure(Exception):
+    """Tells an error of the instrument's thread, its cause, from one that `tick` raised."""
+
+
+def tune(connection: Any) -> None:
+    """Make a raw socket usable: nothing but a termination ends a reply there, and Nagle's algorithm delays queries."""
+    if getattr(connection, "resource_class", None) == "SOCKET":
+        connection.read_termination = connection.read_termination or "\n"
+        with suppress(AttributeError, KeyError, OSError):  # only PyVISA-py needs it, and refuses the VISA attribute
+            connection.visalib.sessions[connection.session].interface.setsockopt(
+                socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+            )
+
+
+def _close(instrument: Any) -> None:
+    if instrument is not None:
+        with suppress(Exception):  # a dead connection is closed already
+            instrument.adapter.close()
+
+
+@contextmanager
+def open_instrument(driver: str, address: str, **options: Any) -> Iterator[Any]:
+    """Open any PyMeasure instrument, as in `open_instrument("thorlabs.ThorlabsPro8000", "GPIB::10")`.
+
+    A lab's own is `module:Class` or `file.py:Class`. The block's end closes the connection and changes no setting.
+    """
+    config = validate({"driver": driver, "address": address}, Connection, "open_instrument")
+    link = Link(driver, config.model_copy(update={"options": options}), find_class(config.driver))
+    try:
+        yield link.call(lambda instrument: instrument)
+    finally:
+        link.close()

@@ -1,0 +1,72 @@
+"""Keysight Infiniium: 9000, 90000, S, V, Z, MXR, EXR and UXR."""
+
+from collections.abc import Sequence
+
+from pymeasure.instruments import Instrument
+
+from pymeasure_sdsh.errors import InstrumentError
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
+from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
+from pymeasure_sdsh.records.timebase import rate_from_interval
+
+_RAW, _WORD = 1, 2
+_RAILS = (-32512, 30720)  # above this lie the markers of clipping and of holes, which differ between models
+
+
+class InfiniiumChannel(ScopeChannel):
+    divisions = 1  # `:RANGe` is the whole screen
+    enabled = boolean(":CHAN{ch}:DISP?", ":CHAN{ch}:DISP %s", "Control whether it acquires (bool).")
+    scale = numeric(":CHAN{ch}:RANG?", ":CHAN{ch}:RANG %.4g", "Control the screen's height in volts (float).")
+    offset = numeric(":CHAN{ch}:OFFS?", ":CHAN{ch}:OFFS %.4g", "Control the voltage at the centre (float).")
+
+
+class KeysightInfiniium(Oscilloscope):
+    """Over HiSLIP, VXI-11, USB or the socket on port 5025."""
+
+    models = r"(KEYSIGHT|AGILENT) TECHNOLOGIES,([DM]S[OA]-?([SVZ] ?\d|X? ?9\d{3})|[MEU]XR)"
+    error_query = ":SYST:ERR? STR"
+    stale_time = 0.0  # `arm` clears the register
+    channels = Instrument.MultiChannelCreator(InfiniiumChannel, tuple(range(1, 9)))
+    _first = 1
+
+    sample_rate = numeric(":ACQ:SRAT?", ":ACQ:SRAT %.10g", "Control the sample rate in Hz (float).")
+    record_length = numeric(":ACQ:POIN?", ":ACQ:POIN %d", "Control the samples in a record (int).")
+
+    def set_up(self, channels: Sequence[int], impedance: float) -> None:
+        self.write(":SYST:HEAD OFF")
+        self.require(":STOP", ":ACQ:MODE RTIM", ":ACQ:AVER 0", ":TRIG:SWE AUTO")  # AUTO, should it lack a force command
+        self.attempt(":ACQ:INT 0", ":ACQ:BAND AUTO", ":TIM:ROLL:ENABLE 0")
+        self.attempt(*(f":CHAN{channel}:INP {'DC50' if impedance == 50 else 'DC'}" for channel in channels))
+
+    def set_timebase(self, sample_rate: float, samples: int) -> None:
+        self.sample_rate = sample_rate
+        self.record_length = samples
+        self.attempt(f":TIM:RANG {samples / self.sample_rate:.10g}")
+
+    def arm(self) -> None:
+        self.ask(":STOP;*OPC?")
+        self.ask(":ADER?")
+        self.write(":SING")
+
+    def state(self) -> State:
+        return State.DONE if number(self.ask(":ADER?")) else State.READY
+
+    def force_trigger(self) -> None:
+        self.attempt(":TRIG:FORC")
+
+    def waveform(self, channel: int) -> Waveform:
+        self.attempt(":WAV:VIEW ALL")
+        self.require(f":WAV:SOUR CHAN{channel}", ":WAV:FORM WORD", ":WAV:BYT LSBF", ":WAV:STR OFF")
+        fields = [number(field) for field in self.ask(":WAV:PRE?").split(",")[:10]]
+        form, kind, points, _, interval, _, _, gain, origin, reference = fields
+        if kind != _RAW:
+            raise not_plain("interpolated, averaged or peak-detected")
+        if form != _WORD:
+            raise InstrumentError("it does not send words, as an Infiniium would.")
+        # A size that runs past the end is shortened, which shows whether the first point is number 0 or 1.
+        self.write(f":WAV:DATA? {points - 1:.0f},2")
+        self._first = 1 if self.read_block(4).size == 4 else 0
+        return Waveform(int(points), rate_from_interval(interval), "<i2", gain, origin - reference * gain, _RAILS)
+
+    def request_page(self, channel: int, start: int, count: int) -> None:
+        self.write(f":WAV:DATA? {start + self._first},{count}")

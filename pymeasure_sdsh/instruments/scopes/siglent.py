@@ -1,0 +1,117 @@
+"""Siglent SDS2000X Plus and SDS2000X HD."""
+
+import struct
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from pymeasure.instruments import Instrument
+
+from pymeasure_sdsh.errors import InstrumentError
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
+from pymeasure_sdsh.instruments.scopes.timebase import choose_depth, depth_control, shorten_until
+from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
+from pymeasure_sdsh.records.timebase import rate_from_interval
+
+_DEPTHS = ("10k", "20k", "100k", "200k", "1M", "2M", "10M", "20M", "100M", "200M")
+_STATES = {"STOP": State.DONE, "FSTOP": State.DONE, "READY": State.READY}
+_PROBE = 100
+HD_SPACING, PLUS_SPACING = 0.005, 0.05
+
+
+class SiglentChannel(ScopeChannel):
+    divisions = 8
+    offset_sign = -1
+    enabled = boolean(":CHAN{ch}:SWIT?", ":CHAN{ch}:SWIT %s", "Control whether it acquires (bool).", ("OFF", "ON"))
+    scale = numeric(":CHAN{ch}:SCAL?", ":CHAN{ch}:SCAL %.4g", "Control the volts a division (float).")
+    offset = numeric(":CHAN{ch}:OFFS?", ":CHAN{ch}:OFFS %.4g", "Control the voltage added to the signal (float).")
+
+
+class SiglentScope(Oscilloscope):
+    """Over the socket on port 5025, VXI-11 or USB."""
+
+    models = r"Siglent Technologies,SDS2\d{3}X ?(Plus|HD|\+)"
+    newlines = 2
+    channels = Instrument.MultiChannelCreator(SiglentChannel, (1, 2, 3, 4))
+    _sent = 0.0
+    _header_unit: int | None = 1
+    """The bytes that one count of a block's header stands for; None while that is being found out."""
+
+    memory_depth = depth_control(":ACQ:MDEP")
+    sample_rate = numeric(":ACQ:SRAT?", ":ACQ:SRAT %.10g", "Control the sample rate in Hz (float).")
+
+    @property
+    def time_scale(self) -> float:
+        """Control the seconds a division (float)."""
+        return number(self.ask(":TIM:SCAL?"))
+
+    @time_scale.setter
+    def time_scale(self, seconds: float) -> None:
+        self.write(f":TIM:SCAL {seconds:.4g}")
+        time.sleep(0.1)  # the rate that it reports lags
+
+    @property
+    def _hd(self) -> bool:
+        return "HD" in self.identity
+
+    def write(self, command: str, **kwargs: Any) -> None:
+        """It drops commands that follow each other too closely."""
+        time.sleep(max(self._sent + (HD_SPACING if self._hd else PLUS_SPACING) - time.monotonic(), 0))
+        super().write(command, **kwargs)
+        self._sent = time.monotonic()
+
+    def set_up(self, channels: Sequence[int], impedance: float) -> None:
+        plain = (":ACQ:TYPE NORM", ":ACQ:MODE YT", ":ACQ:SEQ OFF", ":ACQ:INT OFF")
+        self.attempt(":TRIG:MODE AUTO", ":TRIG:RUN", *plain, *[":ACQ:RES 8Bits"] * (not self._hd))
+        for channel in channels:
+            settings = ("COUP DC", f"IMP {'FIFT' if impedance == 50 else 'ONEM'}", "BWL FULL")
+            self.attempt(*(f":CHAN{channel}:{setting}" for setting in settings))
+        if not (kind := self.ask(":ACQ:TYPE?")).upper().startswith("NORM"):  # old firmware has no error queue
+            raise not_plain(f"of the type {kind}")
+
+    def set_timebase(self, sample_rate: float, samples: int) -> None:
+        self.attempt(":TRIG:MODE AUTO", ":TRIG:RUN", ":ACQ:MMAN FMD")
+        shorten_until(self, sample_rate, choose_depth(self, _DEPTHS, samples) / sample_rate)
+
+    def arm(self) -> None:
+        self.write(":TRIG:STOP")
+        self.write(":TRIG:MODE SINGLE")
+
+    def state(self) -> State:
+        return _STATES.get(self.ask(":TRIG:STAT?").upper(), State.BUSY)
+
+    def force_trigger(self) -> None:
+        self.write(":TRIG:MODE FTRIG")
+        if self.check_errors():  # firmware without it triggers on a second SINGLE
+            self.write(":TRIG:MODE SINGLE")
+
+    def waveform(self, channel: int) -> Waveform:
+        width = f":WAV:WIDT {'WORD' if self._hd else 'BYTE'}"
+        self.attempt(f":WAV:SOUR C{channel}", width, ":WAV:BYT LSB", ":WAV:INT 1", ":WAV:STAR 0", ":WAV:POIN 0")
+        if (source := self.ask(":WAV:SOUR?")) != f"C{channel}":
+            raise InstrumentError(f"it offers {source} in place of channel {channel}. Check scope.channels.")
+        self.page_samples = min(int(number(self.ask(":WAV:MAXP?"))), Oscilloscope.page_samples)
+        samples = int(number(self.ask(":ACQ:POIN?")))
+        self._header_unit = 1
+        self.write(":WAV:PRE?")
+        descriptor = self.read_block(1024, newlines=1).tobytes()  # `read` skips a second one
+        words, big_endian = struct.unpack_from("<2h", descriptor, 32)
+        scale, offset, codes, _, _, interval = struct.unpack_from("<4fif", descriptor, 156)
+        (probe,) = struct.unpack_from("<f", descriptor, 328)
+        codes *= 256 ** (bool(words) - (codes > 255))  # a division's codes may be stated for the other width
+        dtype = "i1" if not words else ">i2" if big_endian else "<i2"
+        if words:
+            self._header_unit = None
+            self.request_page(channel, 0, _PROBE)
+            self.read_block(2 * _PROBE)
+        return Waveform(samples, rate_from_interval(interval), dtype, probe * scale / codes, -probe * offset)
+
+    def request_page(self, channel: int, start: int, count: int) -> None:
+        for command in (f":WAV:STAR {start}", f":WAV:POIN {count}", ":WAV:DATA?"):
+            self.write(command)
+
+    def block_bytes(self, announced: int) -> int:
+        """Some firmware counts points where it sends words."""
+        if self._header_unit is None:
+            self._header_unit = 2 if announced == _PROBE else 1
+        return announced * self._header_unit

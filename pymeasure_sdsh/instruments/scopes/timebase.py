@@ -1,0 +1,50 @@
+"""For scopes whose timebase and depth come in steps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import count, islice
+from typing import Any
+
+from pymeasure.instruments import Instrument
+
+from pymeasure_sdsh.instruments.scpi import number
+
+
+def steps_from(least: float) -> Iterator[float]:
+    """The 1-2-5 steps, downwards from the first that reaches `least`."""
+    steps = (float(f"{digit}e{power}") for power in count(math.ceil(math.log10(least)), -1) for digit in (5, 2, 1))
+    above = next(steps)
+    for step in steps:
+        if step < least * (1 - 1e-9):
+            yield above
+        above = step
+
+
+def depth_control(command: str) -> Any:
+    return Instrument.control(
+        f"{command}?",
+        f"{command} %s",
+        """Control the memory depth: set as in `"10M"`, read as a number, or None for automatic.""",
+        cast=str,
+        get_process=lambda reply: None if reply.upper() == "AUTO" else number(reply),
+    )
+
+
+def choose_depth(scope: Any, depths: Sequence[str], samples: int) -> float:
+    """Set the least depth that holds `samples`, or else the most. What is on offer depends on model and channels."""
+    for depth in sorted(depths, key=lambda depth: (number(depth) < samples, abs(number(depth) - samples))):
+        scope.memory_depth = depth
+        if scope.memory_depth == number(depth):
+            return number(depth)
+    return samples
+
+
+def shorten_until(scope: Any, sample_rate: float, duration: float) -> None:
+    """Where the rate follows from the timebase: the longest timebase, from `duration` down, that gives the rate."""
+    best = (0.0, 0.0)
+    for scale in islice(steps_from(duration / 10), 4):
+        scope.time_scale = scale
+        best = max(best, (scope.sample_rate, scale))
+        if best[0] >= 0.99 * sample_rate:
+            return
+    scope.time_scale = best[1]

@@ -1,0 +1,190 @@
+"""A scenario file: the laser, the optics, the instruments and what goes wrong with them."""
+
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.instruments.config import BenchConfig, Whole
+from pymeasure_sdsh.instruments.scopes import SCOPES
+from pymeasure_sdsh.simulators.lasers import Laser
+from pymeasure_sdsh.simulators.optics import Optics
+from pymeasure_sdsh.toml import (
+    Count,
+    Dbm,
+    Delay,
+    Document,
+    Hertz,
+    Model,
+    Pause,
+    Seconds,
+    Volts,
+    read_toml,
+    reads,
+    suggest,
+    validate,
+    writes,
+)
+
+Amperes = Annotated[float, reads("A"), writes("A")]
+HOST = "127.0.0.1"
+
+
+class Scope(Model):
+    """The keys down to `channels` go into the bench file. The others shape the simulated scope."""
+
+    sample_rate: Hertz
+    samples: Count
+    channels: tuple[Whole, ...] = (1,)
+    family: Literal["tektronix", "lecroy", "rohde-schwarz", "keysight", "rigol", "siglent"]
+    model: Annotated[str, Field(pattern=r"^[\w +-]{1,30}$")] | None = None
+    """As `*IDN?` gives it. `MXO44`, `MSO5074` and `SDS2504X Plus` differ from their family's default."""
+    range: Volts = 0.1
+    """The screen's height as it is found."""
+    max_samples: Count | None = None
+    header: Literal["definite", "hexadecimal", "parenthesised", "indefinite"] = "definite"
+    lacks: tuple[str, ...] = ()
+    """Commands that this firmware does not know, such as `":TRIG:FORC"`."""
+
+
+class Found(Model):
+    """A generator's state before anything connects."""
+
+    frequency: Hertz = 1e9
+    power: Dbm = -30.0
+    on: bool = False
+
+
+class Generator(Model):
+    """The keys down to `leave` go into the bench file."""
+
+    frequency: Hertz
+    power: Dbm
+    max_power: Dbm
+    frequency_range: tuple[Hertz, Hertz]
+    leave: Literal["as-found", "off"] = "as-found"
+    family: Literal["scpi", "rigol-dsg", "srs-sg380", "windfreak", "fixed"] = "scpi"
+    found: Found = Found()
+
+
+class Switch(Model):
+    family: Literal["scpi", "keysight", "thorlabs-osw", "dicon"] = "scpi"
+    travel_time: Pause = 0.01
+
+
+class Controller(Model):
+    """The laser's current source. `[laser]` holds at `current`, and the noise goes as 1 / (I − `threshold`)."""
+
+    current: Amperes = 0.1
+    threshold: Amperes = 0.02
+    limit: Amperes = 0.5
+
+    @model_validator(mode="after")
+    def _lasing(self) -> Self:
+        if not self.threshold < self.current <= self.limit:
+            raise ValueError("the current must lie above the threshold, and within the limit.")
+        return self
+
+
+class Fault(Model):
+    """It spares the first `after` occasions, then strikes at every `every`th, `times` times or for ever."""
+
+    kind: Literal[
+        "stall",
+        "disconnect",
+        "short-page",
+        "empty-page",
+        "no-trigger",
+        "stale-record",
+        "stuck-switch",
+        "lost-generator",
+    ]
+    after: Annotated[Whole, Field(ge=0)] = 0
+    every: Annotated[Whole, Field(ge=1)] = 1
+    times: Annotated[Whole, Field(ge=1)] | None = None
+
+    def strikes(self, occasion: int) -> bool:
+        """Occasions count from 0."""
+        turn, rest = divmod(occasion - self.after, self.every)
+        return turn >= 0 and not rest and (self.times is None or turn < self.times)
+
+
+class Scenario(Document):
+    """A simulated bench. Make one with `load_scenario`."""
+
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    timeout: Seconds = 10.0
+    """Of each instrument in the bench file."""
+    laser: Laser
+    optics: Optics = Optics()
+    scope: Scope
+    generator: Generator
+    switch: Switch = Switch()
+    controller: Controller = Controller()
+    delays: dict[str, Annotated[Delay, Field(le=2e-3)]] = Field(min_length=1, max_length=16)
+    """By name, at the switch's ports 1, 2 and so on."""
+    faults: tuple[Fault, ...] = ()
+
+    @model_validator(mode="after")
+    def _makes_a_bench(self) -> Self:
+        if self.switch.family == "thorlabs-osw" and len(self.delays) > 2:
+            raise ValueError("delays: a thorlabs-osw has two ports, so list at most two.")
+        if max(self.scope.channels, default=1) > 4:
+            raise ValueError("scope.channels: the simulated scopes have four.")
+        self.bench_config()
+        return self
+
+    def bench_config(self) -> BenchConfig:
+        """The bench that `simulate` will describe, but for its ports. Nothing has to listen."""
+        return validate(self.bench_tables({}), BenchConfig, "its bench")
+
+    def bench_tables(self, ports: dict[str, int]) -> dict[str, dict[str, Any]]:
+        """The bench file, for instruments that listen on `ports`."""
+
+        def link(role: str, driver: str) -> dict[str, Any]:
+            port = ports.get(role, 1)
+            vicp = role == "scope" and self.scope.family == "lecroy"
+            address = f"VICP::{HOST},{port}::INSTR" if vicp else f"TCPIP::{HOST}::{port}::SOCKET"
+            return {"driver": driver, "address": address, "timeout": f"{self.timeout!r} s", "visa_library": "@py"}
+
+        family, quick = self.generator.family, {"settling_time": "0 s"}
+        generator = self.generator.model_dump(mode="json", exclude={"family", "found"})
+        scope = self.scope.model_dump(mode="json", include={"sample_rate", "samples", "channels"})
+        return {
+            "scope": link("scope", "auto") | scope,
+            "generator": {"driver": family, "frequency": generator["frequency"]}
+            if family == "fixed"
+            else link("generator", "scpi" if family == "rigol-dsg" else family) | generator | quick,
+            "switch": link("switch", self.switch.family) | quick,
+            "delays": {
+                name: {"delay": f"{delay!r} s", "port": port}
+                for port, (name, delay) in enumerate(self.delays.items(), 1)
+            },
+            "instruments": {"laser": link("laser", "thorlabs.ThorlabsPro8000")},
+        }
+
+
+def load_scenario(path: str | PathLike[str] | None = None, **tables: Any) -> Scenario:
+    """The default scenario, changed by a file and then by keywords, as in `load_scenario(scope={"samples": "1 M"})`.
+
+    `laser` and `delays` are replaced whole, and the other tables key by key.
+    """
+    with resources.as_file(resources.files(__package__) / "default.toml") as default:
+        merged = read_toml(default)
+    for changes in ({} if path is None else read_toml(path), tables):
+        for key, value in changes.items():
+            both = isinstance(value, dict) and isinstance(merged.get(key), dict) and key not in ("laser", "delays")
+            merged[key] = merged[key] | value if both else value
+    return validate(merged, Scenario, str(path or "The scenario"), Path(path or "").parent)
+
+
+def with_scope(scenario: Scenario, family: str) -> Scenario:
+    """The same scenario with another oscilloscope."""
+    if family not in SCOPES:
+        raise InputError(f"{family!r} is not a family of oscilloscopes. {suggest(family, SCOPES)}")
+    if family == scenario.scope.family:
+        return scenario
+    return scenario.model_copy(update={"scope": scenario.scope.model_copy(update={"family": family, "model": None})})

@@ -1,0 +1,122 @@
+"""A Rigol DHO4000, or an MSO5000."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pymeasure_sdsh.instruments.scpi import number
+from pymeasure_sdsh.simulators.scopes.base import Scope, at_most, nearest, steps
+from pymeasure_sdsh.simulators.scpi import (
+    CONFLICT,
+    OUT_OF_RANGE,
+    Refusal,
+    Setting,
+    bounded,
+    choice,
+    command,
+    flag,
+    real,
+)
+from pymeasure_sdsh.simulators.table import OpticalTable
+
+_RATES = [rate for rate in steps(1, 2, 2.5, 5) if 1 <= rate <= 4e9]
+_DEPTHS = (1e3, 1e4, 1e5, 1e6, 1e7, 25e6, 5e7, 1e8, 2e8, 25e7, 5e8)
+_SCREEN_POINTS, _PAGE = 1000, 1_000_000
+
+
+class Rigol(Scope):
+    """The rate follows from the timebase, the status lags, and the depth changes only while it runs."""
+
+    identity_form = "RIGOL TECHNOLOGIES,{},SIMULATED,00.02.13"
+    default_model = "DHO4204"
+    divisions = 8
+    offset_sign = -1
+    codes_a_division = 7500
+    depth = 500_000_000
+    status_lags = True
+    settings: Mapping[str, Setting] = {
+        "enabled": flag("CHANnel#:DISPlay"),
+        "scale": bounded("CHANnel#:SCALe", 0.1, 1e-3, 1),
+        "vernier": flag("CHANnel#:VERNier"),
+        "offset": bounded("CHANnel#:OFFSet", 0.0, -4, 4),
+        "coupling": choice("CHANnel#:COUPling", "DC", "AC", "GND"),
+        "limit": choice("CHANnel#:BWLimit", "OFF", "20M"),
+        "impedance": choice("CHANnel#:IMPedance", "OMEG", "FIFTy"),
+        "type": choice("ACQuire:TYPE", "NORMal", "PEAK", "AVERages", "HRESolution"),
+        "depth": Setting("ACQuire:MDEPth", 1e4, number),
+        "time_mode": choice("TIMebase:MODE", "MAIN", "XY", "ROLL"),
+        "time_scale": Setting("TIMebase[:MAIN]:SCALe", 1e-6, lambda text: nearest(real(text), steps(1, 2, 5))),
+        "sweep": choice("TRIGger:SWEep", "AUTO", "NORMal", "SINGle"),
+        "source": choice("WAVeform:SOURce", "CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4"),
+        "mode": choice("WAVeform:MODE", "NORMal", "MAXimum", "RAW"),
+        "format": choice("WAVeform:FORMat", "BYTE", "WORD"),
+        "start": bounded("WAVeform:STARt", 1, 1, depth),
+        "stop": bounded("WAVeform:STOP", _SCREEN_POINTS, 1, depth),
+    }
+    _running = False
+
+    def __init__(self, table: OpticalTable) -> None:
+        if "MSO5" in (table.scenario.scope.model or ""):
+            self.bits, self.lacks = 8, ("CHAN1:IMP",)
+        super().__init__(table)
+
+    def timebase(self) -> tuple[float, int]:
+        return at_most(self["depth"] / 10 / self["time_scale"], _RATES), int(self["depth"])
+
+    @command("CHANnel#:SCALe")
+    def set_scale(self, channel: int, text: str) -> None:
+        scale = self.settings["scale"].grant(text)
+        self["scale", channel] = scale if self["vernier", channel] else nearest(scale, steps(1, 2, 5))
+
+    @command("ACQuire:MDEPth")
+    def set_depth(self, text: str) -> None:
+        if number(text) not in _DEPTHS or number(text) > self.max_samples:
+            raise Refusal(*OUT_OF_RANGE)
+        if self._running:
+            self["depth"] = number(text)
+
+    @command("ACQuire:SRATe?")
+    def rate(self) -> str:
+        return f"{self.timebase()[0]:E}"
+
+    @command("RUN")
+    def run(self) -> None:
+        self._running, self.waiting = True, False
+
+    @command("STOP")
+    def halt(self) -> None:
+        self._running = self.waiting = False
+
+    @command("SINGle")
+    def single(self) -> None:
+        self._running = False
+        self.arm()
+
+    @command("TFORce")
+    def force(self) -> None:
+        self.trigger()
+
+    @command("TRIGger:STATus?")
+    def status(self) -> str:
+        return "AUTO" if self._running else "STOP" if self.seems_stopped else "WAIT"
+
+    @command("WAVeform:PREamble?")
+    def preamble(self) -> str:
+        trace, words = self.trace(int(self["source"][-1])), self["format"] == "WORD"
+        gain = trace.gain * (1 if words else 256)
+        kind, points = 2 * (self["mode"] == "RAW"), self["stop"] - self["start"] + 1
+        levels = f"{gain:.6e},{round(-trace.centre / gain)},{32768 if words else 128}"
+        return f"{words:d},{kind},{points},1,{1 / trace.sample_rate:.6e},0,0,{levels}"
+
+    @command("WAVeform:DATA?")
+    def data(self) -> Iterator[bytes]:
+        if self._running or self["mode"] != "RAW":
+            raise Refusal(*CONFLICT)
+        words = self["format"] == "WORD"
+
+        def unsigned(codes: np.ndarray) -> np.ndarray:
+            shifted = codes.view(np.uint16) ^ 0x8000
+            return shifted.astype("<u2") if words else (shifted >> 8).astype("u1")
+
+        count = min(self["stop"] - self["start"] + 1, _PAGE)
+        return self.block(self.trace(int(self["source"][-1])), self["start"] - 1, count, unsigned)
