@@ -1,6 +1,6 @@
 """Time the readers on a 1 G sample `.trc` and a 10 M row CSV; exit 1 where a bar is missed.
 
-Needs 2 GB in the temporary folder. Each file is opened and read through once, in a process of its own, imports included.
+Needs 2 GB in the temporary folder. Each file is read through once, in a process of its own, imports included.
 """
 
 import json

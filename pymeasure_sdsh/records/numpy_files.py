@@ -21,7 +21,7 @@ def read_raw(source: Source, raw_type: str) -> Record:
     order, name = match.groups() if match else ("", "unknown")
     parts = 2 if name.startswith("ci") else 1
     try:
-        dtype = np.dtype(name.replace("ci", "int")).newbyteorder(order or "<")
+        dtype = np.dtype(name.replace("ci", "int")).newbyteorder(">" if order == ">" else "<")
     except TypeError as error:
         raise InputError(
             f"--raw-type {raw_type!r} is not a type with its width, such as int8, int16, >i2, float32 or complex64."

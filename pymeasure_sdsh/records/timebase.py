@@ -50,7 +50,7 @@ class Spacing:
     def rate(self, unit_s: float) -> float:
         """A round rate where the column cannot tell it from the fitted one."""
         interval_s = self.interval * unit_s
-        for digits, tolerance in ((3, self.uncertainty), (4, 1e-7)):
+        for digits, tolerance in ((2, 2 * self.uncertainty), (3, self.uncertainty / 2), (4, 1e-7)):
             for rate in _round_rates(interval_s, digits):
                 if abs(rate * interval_s - 1) <= tolerance:
                     return rate
@@ -103,24 +103,35 @@ def _fit(times: Channel, segment: int, progress: Progress) -> Spacing:
     interval, intercept = rough + tilt, (sy - tilt * sx) / count - tilt * centre
 
     # A gap tilts the line and so puts every row off it. The worst step says where it is.
-    worst_step, worst_point, scatter = (0.0, 0), (0.0, 0), 0.0
+    worst_step, worst_point, scatter, coarsest = (0.0, 0), (0.0, 0), 0.0, 0.0
     for start, block in blocks(1):
         quantum, noise = _rounding(block)
-        limit = quantum + noise + _JITTER * interval
-        # Times such as 1, 2, 4 ns lack a row, although a slightly longer interval could be rounded to them.
-        limit = np.where(np.maximum(quantum, noise) < 1.005 * interval, np.minimum(limit, 0.99 * interval), limit)
-        excess = np.abs(np.diff(block.astype(float)) - interval) - limit
+        excess = _step_excess(np.diff(block.astype(float)), interval, quantum, noise)
         worst_step = max(worst_step, (excess.max(), start + int(excess.argmax()) + 1))
         changes, rows, values = _changes(start, block, origin)
         if changes.size:
             residual = np.abs(values - interval * rows - intercept)
-            excess = residual - np.minimum(quantum[changes], interval) / 2 - noise[changes] - _JITTER * interval
+            excess = residual - noise[changes]
             worst_point = max(worst_point, (excess.max(), int(rows[excess.argmax()]) + 1))
-            scatter = max(scatter, residual.max())
-    for size, row in (worst_step, worst_point):
-        if size > 0:
+            scatter, coarsest = max(scatter, residual.max()), max(coarsest, quantum[changes].max())
+    # Rounding can shift all coarse times one way, and the line with them, so it is allowed to the fine ones too.
+    allowed = min(coarsest, interval) / 2 + _JITTER * interval
+    for (size, row), limit in ((worst_step, 0), (worst_point, allowed)):
+        if size > limit:
             raise refuse(row, "has a gap in time, a repeated row or uneven steps")
     return Spacing(float(interval), max(2 * float(scatter / (last - origin)), 1e-7))
+
+
+def _step_excess(steps: np.ndarray, interval: float, quantum: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """How much further each step is from the interval than rounding explains."""
+    limit = quantum + noise + _JITTER * interval
+    # Times such as 1, 2, 4 ns lack a row, although a slightly longer interval could be rounded to them. But times that
+    # lie halfway between two printed values round either way, and give as many double steps as empty ones.
+    fine = np.maximum(quantum, noise) < 1.005 * interval
+    empty, double = (np.count_nonzero(fine & (np.abs(steps / interval - size) < 0.02)) for size in (0, 2))
+    if min(empty, double) < 3 or abs(empty - double) > 3:
+        limit = np.where(fine, np.minimum(limit, 0.99 * interval), limit)
+    return np.abs(steps - interval) - limit
 
 
 def _changes(start: int, block: np.ndarray, origin: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -95,6 +95,18 @@ def test_a_npy_file_needs_no_heavy_library(tmp_path):
     assert not {"pandas", "h5py", "scipy.io"} & set(modules)
 
 
+def test_reading_a_long_record_does_not_grow_resident_memory(tmp_path):
+    with (tmp_path / "a.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<i2", "fortran_order": False, "shape": (10**8,)})
+        file.truncate(file.tell() + 2 * 10**8)
+    memory = psutil.Process().memory_info
+    before = memory().rss
+    with open_record(tmp_path / "a.npy") as record:
+        growth = [memory().rss - before for block in record.channels[0].blocks() if not block.any()]
+    assert len(growth) > 40
+    assert max(growth) < 50e6
+
+
 def test_records_are_picked_from_a_folder(tmp_path):
     records = {"a.csv": CSV.encode(), "b.txt": CSV.encode(), "c": files.trc(), "cut.trc": b"#9", "empty.CSV": b""}
     records |= {"pair.bin": files.rs_xml(), "pair.csv": files.rs_text(), "alone.Wfm.bin": bytes(9)}

@@ -49,6 +49,13 @@ def test_one_missing_or_repeated_row_is_found(printer, rate):
             spacing(faulty, printer)
 
 
+@pytest.mark.parametrize("printer", ["3 digits", "5 digits", "9 decimals"])
+@pytest.mark.parametrize("fraction", [0.25, 0.44, 0.5, 0.52])
+def test_a_trigger_between_samples_is_no_gap(printer, fraction):
+    times = (np.arange(-300, 12_000) + fraction) / 1e9
+    assert spacing(times, printer).rate(1) == 1e9
+
+
 def test_a_gap_shorter_than_the_last_digit_is_found():
     with pytest.raises(InputError, match="gap in time"):
         spacing(np.delete(np.arange(20000) / 1e9, range(15000, 15005)), "3 digits")

@@ -71,15 +71,16 @@ class RowParser:
                     index_col=False,
                     skipinitialspace=True,
                     keep_default_na=False,
-                    na_values=[""],
+                    na_values=["", "NaN", "nan", "NAN", "NA", "N/A", "#N/A"],
                 )
         except (ValueError, pd.errors.ParserWarning):
             return None
         if table[spare].notna().any(axis=None):
             return None
         block = table[layout.columns].to_numpy()
-        empty = np.isnan(block)
-        return block[~empty.all(axis=1)] if empty.any() else block
+        if not (missing := np.isnan(block)).any() or not (empty := missing.all(axis=1)).any():
+            return block
+        return None if re.search("[nN]", text) else block[~empty]  # a row of NaN keeps its place, unlike an empty one
 
     def _parse_lines(self, text: str) -> np.ndarray:
         layout = self._layout
