@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TypeVar
+from functools import partial
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from pymeasure_sdsh.records.binary import full_scale
 from pymeasure_sdsh.records.record import Channel
 
 T = TypeVar("T")
-_HEAD = 512
+_HEAD, _OVERLAP = 512, 64
 _SLOWEST = 50e3  # bytes a second; old Rigols manage thirty times that
 
 
@@ -72,7 +73,7 @@ class Digitizer:
         """Up to `samples` of the last capture. They are transferred as they are read, once and in order."""
         waveform = self.link.call(lambda scope: scope.waveform(number), lambda: report(0.0))
         if not (waveform.samples > 0 and 0 < abs(waveform.gain) < math.inf and math.isfinite(waveform.offset)):
-            raise TransientError(f"{self.link.label}: channel {number} has no record. Check that it is switched on.")
+            self._fail(f"channel {number} has no record. Check that it is switched on.")
         total = min(samples, waveform.samples)
         pages = self._pages(number, waveform, total, report)
         rest = np.empty(0)
@@ -92,31 +93,32 @@ class Digitizer:
     def _pages(
         self, number: int, waveform: Waveform, total: int, report: Callable[[float], None]
     ) -> Iterator[np.ndarray]:
-        done = 0
-
-        def page(start: int, most: int) -> np.ndarray:
-            limit = 10 * self.config.timeout + 4 * min(most, Oscilloscope.page_samples) / _SLOWEST
-            return self.link.call(
-                lambda scope: scope.read_page(number, waveform, start, min(most, scope.page_samples)),
-                lambda: report(done / total),
-                limit,
-            )
-
+        """Pages overlap, which proves that they join: that no sample is lost or doubled, and the record is one."""
+        done, tail = 0, np.empty(0)
         while done < total:
-            codes = page(done, total - done)
-            if _repeats(codes, self._heads.get(number)):
-                what = "the record's start again" if done else "the previous record again"
-                raise TransientError(f"{self.link.label}: it sent {what}. Restart the scope.")
+            start = done - tail.size
+            codes = self.link.call(
+                partial(_read_page, number, waveform, start, total),
+                partial(report, done / total),
+                10 * self.config.timeout + 4 * min(total - start, Oscilloscope.page_samples) / _SLOWEST,
+            )
+            if codes.size <= tail.size:
+                self._fail(f"its record ended after {done:_} of {total:_} samples. Restart it.")
+            if not np.array_equal(codes[: tail.size], tail):
+                self._fail("two pages of its record do not join. Leave it stopped during a transfer.")
             if not done:
+                if _repeats(codes, self._heads.get(number)):
+                    self._fail("it sent the previous record again. Restart it.")
                 self._heads[number] = codes[:_HEAD].copy()
-            done += codes.size
-            if done == total > codes.size:
-                again = page(0, self._heads[number].size)
-                if not np.array_equal(again, self._heads[number][: again.size]):
-                    raise TransientError(
-                        f"{self.link.label}: its record changed during the transfer. Leave it stopped."
-                    )
-            yield codes
+            done, new, tail = start + codes.size, codes[tail.size :], codes[-_OVERLAP:]
+            yield new
+
+    def _fail(self, why: str) -> NoReturn:
+        raise TransientError(f"{self.link.label}: {why}")
+
+
+def _read_page(number: int, waveform: Waveform, start: int, stop: int, scope: Oscilloscope) -> np.ndarray:
+    return scope.read_page(number, waveform, start, min(stop - start, scope.page_samples))
 
 
 def _repeats(codes: np.ndarray, head: np.ndarray | None) -> bool:

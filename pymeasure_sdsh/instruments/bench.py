@@ -1,7 +1,6 @@
 """The open bench: a generator, a switch and a scope that act as one instrument."""
 
 import atexit
-import shutil
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -18,7 +17,7 @@ from pymeasure_sdsh.instruments.acquisition import Digitizer
 from pymeasure_sdsh.instruments.config import BenchConfig, load_bench
 from pymeasure_sdsh.instruments.drivers import SWITCHES, find_class
 from pymeasure_sdsh.instruments.link import Link, pause
-from pymeasure_sdsh.instruments.rf import RfDrive
+from pymeasure_sdsh.instruments.rf import RfDrive, RfState
 from pymeasure_sdsh.instruments.signals import exit_on_signals, uninterrupted
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records.hdf5 import RecordWriter, write_record
@@ -30,13 +29,19 @@ class Bench:
     """Use it in a `with` block. However that ends, the RF is put back and every connection is closed.
 
     `ask(text)` shows the operator what to patch by hand. It returns when that is done, or raises `Aborted`.
+    `progress` is called while it connects.
     """
 
-    def __init__(self, config: BenchConfig | str | PathLike[str], ask: Callable[[str], None] | None = None) -> None:
+    def __init__(
+        self,
+        config: BenchConfig | str | PathLike[str],
+        ask: Callable[[str], None] | None = None,
+        progress: Progress = silent,
+    ) -> None:
         self.config = config = config if isinstance(config, BenchConfig) else load_bench(config)
         self.delay: str | None = None
         """The name of the selected delay."""
-        self._ask = ask
+        self._ask, self._progress = ask, progress
         self._scope = Digitizer(config.scope)
         self._rf = RfDrive(config.generator) if config.generator.remote else None
         self._links = {"oscilloscope": self._scope.link} | ({"generator": self._rf.link} if self._rf else {})
@@ -45,11 +50,15 @@ class Bench:
             self._links["switch"] = Link("switch", config.switch, driver)
         self._others: dict[str, Link] = {}
         self._settled = 0.0
-        self._dark = False
+        self._drive = config.check_rf()
+        self._fixed_off = False
         self._stack: ExitStack | None = None
 
     def __enter__(self) -> Self:
+        if self._stack:
+            raise InputError("The bench is open already.")
         self._stack = stack = ExitStack()
+        connecting = partial(self._progress, "Connecting", 0.0)
         try:
             stack.enter_context(exit_on_signals())
             atexit.register(self.close)  # a daemon thread never leaves its block
@@ -57,9 +66,9 @@ class Bench:
             stack.callback(self._disconnect)
             if self._rf:
                 stack.callback(self._rf.close)
-                self._rf.open()
+                self._rf.open(connecting)
             for link in self._links.values():
-                link.call(lambda instrument: None, lambda: None)
+                link.call(lambda instrument: None, connecting)
         except BaseException:
             self.close()
             raise
@@ -89,6 +98,16 @@ class Bench:
         """What was wrong when the bench was opened."""
         return list(self._rf.warnings) if self._rf else []
 
+    @property
+    def rf_found(self) -> RfState | None:
+        """The state to put the generator back to. Set it to one that an earlier, killed run had found."""
+        return self._rf.found if self._rf else None
+
+    @rf_found.setter
+    def rf_found(self, state: RfState | None) -> None:
+        if self._rf:
+            self._rf.found, self._rf.changed = state, True
+
     def instrument(self, name: str) -> Any:
         """The PyMeasure instrument of the bench file's `[instruments.NAME]`. It is closed with the bench."""
         self._check_open()
@@ -102,10 +121,8 @@ class Bench:
     def set_rf(self, frequency: QuantityLike | None = None, power: QuantityLike | None = None) -> None:
         """Drive the AOFS, with the bench file's values for None."""
         self._check_open()
-        hertz, dbm = self.config.check_rf(frequency, power)
-        if self._rf and dbm is not None:
-            self._rf.set(hertz, dbm)
-            self._settle(self.config.generator.settling_time)
+        self._drive = self.config.check_rf(frequency, power)
+        self._switch_rf(True)
 
     def select_delay(self, name: str | None = None, progress: Progress = silent) -> None:
         """Switch to a delay of the bench file, the first for None, and check that the switch got there."""
@@ -144,8 +161,6 @@ class Bench:
         if dark and not self._rf and self._ask is None:
             raise InputError("A dark record needs the RF off, and this bench's AOFS driver has no remote control.")
         path.parent.mkdir(parents=True, exist_ok=True)
-        if (size := config.record_bytes(count, dark)) > (free := shutil.disk_usage(path.parent).free):
-            raise InputError(f"The record takes {si(size, 'B')}, and {path.parent} has {si(free, 'B')} free.")
 
         def take() -> None:
             self._get_ready(progress)
@@ -189,20 +204,22 @@ class Bench:
 
     def _get_ready(self, progress: Progress) -> None:
         self._check_open()
-        if self._rf and not self._rf.state:
-            self.set_rf()
-        elif self._dark:  # a dark record failed
+        if not (self._rf and self._rf.state and self._rf.state.on):
             self._switch_rf(True)
         if self.delay is None:
             self.select_delay(progress=progress)
         self._wait(progress)
 
     def _switch_rf(self, on: bool) -> None:
-        if self._rf and (state := self._rf.state):
-            self._rf.set(state.frequency, state.power, on)
-        elif self._ask:
+        hertz, dbm = self._drive
+        if self._rf and dbm is not None:
+            self._rf.set(hertz, dbm, on)
+        elif self._ask and on == self._fixed_off:
+            self._fixed_off = True  # until the operator has said otherwise
             self._ask(f"Switch the AOFS's driver {'on' if on else 'off'}.")
-        self._dark = not on
+            self._fixed_off = not on
+        else:
+            return
         self._settle(self.config.generator.settling_time)
 
     def _move(self, name: str, switch: Any) -> None:

@@ -30,7 +30,7 @@ SWITCHES: dict[str, Callable[..., Any]] = {
     "dicon": DiconMems,
 }
 
-__all__ = ["GENERATORS", "SCOPES", "SWITCHES", "find_class"]
+__all__ = ["GENERATORS", "SCOPES", "SWITCHES", "find_class", "import_file"]
 
 
 def find_class(driver: str, needs: tuple[str, ...] = ()) -> type[Instrument]:
@@ -39,7 +39,7 @@ def find_class(driver: str, needs: tuple[str, ...] = ()) -> type[Instrument]:
     if ":" not in driver:
         module = "pymeasure.instruments." + module.removeprefix("pymeasure.instruments.")
     try:
-        found = getattr(_import_file(Path(module)) if module.endswith(".py") else importlib.import_module(module), name)
+        found = getattr(import_file(Path(module)) if module.endswith(".py") else importlib.import_module(module), name)
     except Exception as error:
         raise InputError(
             f"The driver {driver!r} cannot be loaded: {error}. Name one of PyMeasure's as in "
@@ -52,7 +52,7 @@ def find_class(driver: str, needs: tuple[str, ...] = ()) -> type[Instrument]:
     return found
 
 
-def _import_file(path: Path) -> ModuleType:
+def import_file(path: Path) -> ModuleType:
     name = f"_sdsh_driver_{zlib.crc32(bytes(path.absolute())):x}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec and spec.loader

@@ -84,6 +84,11 @@ class WindfreakSynthHD(Instrument):
             raise InstrumentError(f"it did not select channel {self._channel}.")
         return f"Windfreak,{model},{serial},{hardware}"
 
+    def make_continuous(self) -> None:
+        """Stop any sweep, and amplitude, pulse and frequency modulation."""
+        for command in ("c0", "A0", "j0", "/0"):
+            self.write(command)
+
     @property
     def output_enabled(self) -> bool:
         """Control whether the RF is on, which takes the PLL, the amplifier and no muting (bool)."""

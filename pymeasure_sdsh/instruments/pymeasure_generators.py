@@ -8,6 +8,8 @@ from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
+from pymeasure_sdsh.errors import InstrumentError
+
 
 @dataclass(frozen=True)
 class Names:
@@ -23,25 +25,28 @@ class Names:
     """The commands for off and on, where no property sends them."""
     query: str = ""
     """Asks for the output's state, where no property does."""
-    units: tuple[str, ...] = ()
-    """Commands that change how the level is stated, and not the output."""
+    load: str = ""
+    """The command that declares a load of 50 Ω. It changes how the level is stated, and not the output."""
+    unit: str = ""
+    """The property that must read VPP."""
     continuous: Mapping[str, Any] = field(default_factory=dict)
     """Settings for a plain sine."""
 
 
-_VPP = ("OUTP:LOAD 50", "VOLT:UNIT VPP")
+_KEYSIGHT: dict[str, Any] = {
+    "dbm": False,
+    "load": "OUTP:LOAD 50",
+    "unit": "amplitude_unit",
+    "continuous": {"shape": "SIN", "offset": 0},
+}
 _NAMES = {
     "Agilent8257D": Names("agilent", "power", "is_enabled", switch=(":OUTPUT OFF", ":OUTPUT ON")),
     "APSIN12G": Names("anapico", "power", switch=("OUTP:STAT 0", "OUTP:STAT 1"), query="OUTP:STAT?"),
     "AnritsuMG3692C": Names("anritsu", "power", "output"),
     "HP8657B": Names("hp", "level", "output_enabled"),
     "SFM": Names("rohdeschwarz", "level", "rf_out_enabled", "cw_frequency"),
-    "Agilent33500": Names(
-        "agilent", "amplitude", "output", dbm=False, units=_VPP, continuous={"shape": "SIN", "offset": 0}
-    ),
-    "Keysight33250A": Names(
-        "keysight", "amplitude", "output_enabled", dbm=False, units=_VPP, continuous={"shape": "SIN", "offset": 0}
-    ),
+    "Agilent33500": Names("agilent", "amplitude", "output", **_KEYSIGHT),
+    "Keysight33250A": Names("keysight", "amplitude", "output_enabled", **_KEYSIGHT),
     "HP8116A": Names("hp", "amplitude", "output_enabled", dbm=False, continuous={"shape": "sine", "offset": 0}),
     "Keysight81160A": Names(
         "keysight",
@@ -49,7 +54,8 @@ _NAMES = {
         "ch_1.output",
         "ch_1.frequency",
         dbm=False,
-        units=(":OUTP1:LOAD 50", ":VOLT1:UNIT VPP"),
+        load=":OUTP1:LOAD 50",
+        unit="ch_1.amplitude_unit",
         continuous={"ch_1.shape": "SIN", "ch_1.offset": 0},
     ),
     "TeledyneT3AFG": Names(
@@ -58,7 +64,7 @@ _NAMES = {
         "ch_1.output_enabled",
         "ch_1.frequency",
         dbm=False,
-        units=("C1:OUTPut LOAD,50",),
+        load="C1:OUTPut LOAD,50",
         continuous={"ch_1.wavetype": "SINE", "ch_1.offset": 0},
     ),
     "AFG3152C": Names(
@@ -68,7 +74,8 @@ _NAMES = {
         dbm=False,
         switch=("output1:state off", "output1:state on"),  # its own `enable` raises
         query="output1:state?",
-        units=("output1:impedance 50", "source1:voltage:unit VPP"),
+        load="output1:impedance 50",
+        unit="ch1.unit",
         continuous={"ch1.shape": "sinusoidal", "ch1.offset": 0},
     ),
     "AWG401x_AFG": Names(
@@ -78,7 +85,8 @@ _NAMES = {
         "ch_1.frequency",
         dbm=False,
         switch=("OUTPut1:STATe 0", "OUTPut1:STATe 1;:AFGControl:START"),
-        units=("OUTPut1:LOAd 50", "OUTPut1:VOLTage:UNIT VPP"),
+        load="OUTPut1:IMPedance 50",
+        unit="ch_1.voltage_unit",
         continuous={"ch_1.shape": "SIN", "ch_1.voltage_offset": 0},
     ),
 }
@@ -96,8 +104,12 @@ class AdaptedGenerator:
 
     def identify(self) -> str:
         """The driver's name. Also make the level read as the bench takes it."""
-        for command in self._names.units:
-            self.instrument.write(command)
+        if self._names.load:
+            self.instrument.write(self._names.load)
+        if self._names.unit:
+            self._set(self._names.unit, "VPP")
+            if (unit := self._get(self._names.unit)) != "VPP":
+                raise InstrumentError(f"it states its level in {unit}, and refused VPP. The ceiling could not hold.")
         return self.name
 
     def make_continuous(self) -> None:

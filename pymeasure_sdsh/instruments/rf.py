@@ -1,16 +1,19 @@
 """The AOFS's drive: never beyond the bench file's limits, and put back as it was found."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.config import GeneratorConfig
 from pymeasure_sdsh.instruments.drivers import GENERATORS, find_class
-from pymeasure_sdsh.instruments.link import Link
+from pymeasure_sdsh.instruments.link import Link, Tick
+from pymeasure_sdsh.instruments.scpi import TransientError
 from pymeasure_sdsh.instruments.signals import uninterrupted
 from pymeasure_sdsh.units import si
 
+T = TypeVar("T")
 _ROUNDING = 1e-5  # some of PyMeasure's drivers send six digits
 _LEVEL_TOLERANCE = 0.5
 
@@ -36,20 +39,21 @@ class RfDrive:
         self.state: RfState | None = None
         """What was last set, as read back."""
         self.warnings: list[str] = []
-        self._changed = False
+        self.changed = False
 
-    def open(self) -> None:
+    def open(self, tick: Tick) -> None:
         """Note the state. An output that is on beyond the limits is switched off at once."""
+        self.state = None
+        self.found = found = self.link.call(_read, tick)
         with uninterrupted():
-            self.found = found = self.link.call(_read)
             if found and found.on and (problem := self._config.problem(found.frequency, found.power, _ROUNDING)):
-                self._changed = True
+                self.changed = True
                 self.link.call(_switch_off)
                 self.warnings.append(
                     f"The generator was found on, and {problem}. It was switched off, and is left off afterwards. "
                     "Find out who set it, and check the AOFS."
                 )
-            self._changed |= self._config.leave == "off"
+            self.changed |= self._config.leave == "off"
 
     def set(self, frequency: float, power: float, on: bool = True) -> None:
         """Set and check the level and the frequency; only then does the output come on."""
@@ -60,9 +64,9 @@ class RfDrive:
             return self._apply(generator, RfState(frequency, power, on))
 
         with uninterrupted():
-            self._changed = True
+            self.changed = True
             try:
-                self.state = self.link.call(apply)
+                self.state = self._twice(apply)
             except InstrumentError:
                 self.state = None
                 with suppress(InstrumentError):  # `close` tries again, and reports
@@ -73,19 +77,23 @@ class RfDrive:
         """Put the generator back, over a new connection if need be. A state beyond the limits is never put back."""
         with uninterrupted():
             try:
-                if self._changed:
+                if self.changed:
                     with suppress(InstrumentError):
-                        return self.link.call(self._restore)
-                    with suppress(InstrumentError):
-                        return self.link.call(self._restore)
+                        return self._twice(self._restore)
                     try:
                         self.link.call(_switch_off)
                     except InstrumentError as error:
                         raise InstrumentError(f"{error}\nTHE RF MAY STILL BE ON. Switch it off by hand.") from error
                     raise InstrumentError(f"{self.link.label}: it could not be put back as found, so its RF is off.")
             finally:
-                self._changed = False
+                self.changed = False
                 self.link.close()
+
+    def _twice(self, action: Callable[[Any], T]) -> T:
+        """A connection that lay idle through a long transfer may have been dropped."""
+        with suppress(TransientError):
+            return self.link.call(action)
+        return self.link.call(action)
 
     def _restore(self, generator: Any) -> None:
         found = self.found

@@ -105,7 +105,7 @@ class SrsSG380(_Generator):
 class WindfreakSynthHD(Device):
     """Commands have no terminator, and what it does not know it ignores. Output A drives the AOFS."""
 
-    _COMMAND = re.compile(r"v[01]|[+\-pVe]|[A-Za-z](?:\?|-?[\d.]+)")
+    _COMMAND = re.compile(r"v[01]|[+\-pVe]|[A-Za-z/](?:\?|-?[\d.]+)")
     _FIXED: ClassVar = {
         "+": "WFT SynthHD",
         "-": "1000",

@@ -53,7 +53,7 @@ class Scope(Model):
 class Found(Model):
     """A generator's state before anything connects."""
 
-    frequency: Hertz = 1e9
+    frequency: Hertz = 100e6
     power: Dbm = -30.0
     on: bool = False
 

@@ -98,7 +98,7 @@ class ScpiDevice(Device):
         self.table = table
         self.errors: list[tuple[int, str]] = []
         self.heard: set[str] = set()
-        """The patterns of the commands that were understood."""
+        """The headers that were understood, as they were sent. `refused` has the other commands."""
         self.refused: set[str] = set()
         self._status = 0
         self._values: dict[tuple[Any, ...], Any] = {}
@@ -132,7 +132,7 @@ class ScpiDevice(Device):
                 try:
                     reply, path = self._execute(header, arguments.strip(), path)
                 except Refusal as refusal:
-                    self.refused.add(part.strip())
+                    self.refused.add(header.upper().lstrip(":"))
                     self.errors = [*self.errors[:29], refusal.args]
                     self._status |= 32 if refusal.args == UNDEFINED else 16
                     continue
@@ -154,7 +154,7 @@ class ScpiDevice(Device):
         for name in [header[1:]] if header.startswith(":") else [path + header, header]:
             for pattern, method in self._commands:
                 if match := spelling(pattern, self.takes_part_words).fullmatch(name):
-                    self.heard.add(pattern)
+                    self.heard.add(name.upper())
                     numbers = [int(group or 1) for group in match.groups()]
                     try:
                         reply = method(*numbers, *[arguments] * bool(arguments))

@@ -46,7 +46,7 @@ class OpticalTable:
 
     @property
     def port(self) -> int:
-        return self._route[0 if self.moving else 1]
+        return self._route[0] if self.moving else self._route[1]
 
     def move(self, port: int) -> None:
         if not self.strikes("stuck-switch") and port != self._route[1]:

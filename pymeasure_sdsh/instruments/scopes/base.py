@@ -130,14 +130,12 @@ class Oscilloscope(ScpiInstrument):
             time.sleep(0.01)
 
     def read_page(self, channel: int, waveform: Waveform, start: int, count: int) -> np.ndarray:
-        """At least one and at most `count` codes from `start` on."""
+        """At most `count` codes from `start` on."""
         self.request_page(channel, start, count)
         dtype = np.dtype(waveform.dtype)
         body = self.read_block(count * dtype.itemsize)
-        if not body.size or body.size % dtype.itemsize:
-            raise TransientError(
-                f"its record ended after {start + body.size // dtype.itemsize:_} of {waveform.samples:_} samples."
-            )
+        if body.size % dtype.itemsize:
+            raise TransientError("a block ended in the middle of a sample.")
         return body.view(dtype).astype(dtype.newbyteorder("="), copy=False)
 
     def read_block(self, limit: int, newlines: int | None = None) -> np.ndarray:

@@ -27,7 +27,6 @@ class KeysightInfiniium(Oscilloscope):
     error_query = ":SYST:ERR? STR"
     stale_time = 0.0  # `arm` clears the register
     channels = Instrument.MultiChannelCreator(InfiniiumChannel, tuple(range(1, 9)))
-    _first = 1
 
     sample_rate = numeric(":ACQ:SRAT?", ":ACQ:SRAT %.10g", "Control the sample rate in Hz (float).")
     record_length = numeric(":ACQ:POIN?", ":ACQ:POIN %d", "Control the samples in a record (int).")
@@ -40,8 +39,8 @@ class KeysightInfiniium(Oscilloscope):
 
     def set_timebase(self, sample_rate: float, samples: int) -> None:
         self.sample_rate = sample_rate
-        self.record_length = samples
-        self.attempt(f":TIM:RANG {samples / self.sample_rate:.10g}")
+        self.record_length = samples + 1
+        self.attempt(f":TIM:RANG {(samples + 1) / self.sample_rate:.10g}")
 
     def arm(self) -> None:
         self.ask(":STOP;*OPC?")
@@ -63,10 +62,8 @@ class KeysightInfiniium(Oscilloscope):
             raise not_plain("interpolated, averaged or peak-detected")
         if form != _WORD:
             raise InstrumentError("it does not send words, as an Infiniium would.")
-        # A size that runs past the end is shortened, which shows whether the first point is number 0 or 1.
-        self.write(f":WAV:DATA? {points - 1:.0f},2")
-        self._first = 1 if self.read_block(4).size == 4 else 0
-        return Waveform(int(points), rate_from_interval(interval), "<i2", gain, origin - reference * gain, _RAILS)
+        # The guide leaves open whether points count from 0 or from 1. Numbers 1 to N − 1 exist either way.
+        return Waveform(int(points) - 1, rate_from_interval(interval), "<i2", gain, origin - reference * gain, _RAILS)
 
     def request_page(self, channel: int, start: int, count: int) -> None:
-        self.write(f":WAV:DATA? {start + self._first},{count}")
+        self.write(f":WAV:DATA? {start + 1},{count}")

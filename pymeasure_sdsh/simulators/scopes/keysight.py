@@ -111,6 +111,4 @@ class Keysight(Scope):
         return self.block(trace, start - self.first_point, count, marked)
 
     def header(self, size: int) -> bytes:
-        if self["streaming"]:
-            return b"#0"
-        return super().header(size) if size > 4 else f"#1{size}".encode()
+        return b"#0" if self["streaming"] else super().header(size)
