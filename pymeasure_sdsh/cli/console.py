@@ -4,25 +4,25 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import typer
 
-from pymeasure_sdsh.errors import SdshError
+from pymeasure_sdsh.errors import Aborted
+from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.progress import Progress
 
-if TYPE_CHECKING:
-    from pymeasure_sdsh.analysis import Result
+_bars: list[Any] = []
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
+def progress_bar(*, log_stages: bool = True) -> Iterator[Progress]:
     """A bar on a terminal, which goes when the work ends. A log gets a line for each stage. Both use standard error."""
     if not sys.stderr.isatty():
         seen = set()
 
         def log(stage: str, done: float) -> None:
-            if stage not in seen:
+            if log_stages and stage not in seen:
                 seen.add(stage)
                 print(f"{printable(stage)}...", file=sys.stderr)
 
@@ -38,17 +38,36 @@ def progress_bar() -> Iterator[Progress]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    # Lines for the same terminal have to pass through rich, to land above the bar.
+    console, shared = Console(stderr=True), sys.stdout.isatty()
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=shared) as bar:
         task = bar.add_task("Starting")
+        _bars.append(bar)
         # At 100 % rich would stop the clock, which must run on through the next stage.
-        yield lambda stage, done: bar.update(task, description=printable(stage), completed=min(100 * done, 99.9))
+        try:
+            yield lambda stage, done: bar.update(task, description=printable(stage), completed=min(100 * done, 99.9))
+        finally:
+            _bars.remove(bar)
 
 
-def print_result(result: "Result", files: tuple[Path, ...]) -> None:
-    from pymeasure_sdsh.results import summarize
+def ask(text: str) -> None:
+    """Have the operator do something by hand."""
+    for bar in _bars:
+        bar.stop()
+    print(printable(f"{text} Then press Enter."), end=" ", file=sys.stderr, flush=True)
+    if not sys.stdin.readline():
+        raise Aborted("This bench needs an operator, and nobody answered. Run it from a terminal.")
+    for bar in _bars:
+        bar.start()
 
-    for line in printable(summarize(result)).splitlines():
-        typer.secho(line, fg="yellow" if line.startswith("WARNING") else None)
+
+def print_lines(text: str) -> None:
+    for line in printable(text).split("\n"):
+        typer.secho(line, fg="yellow" if line.startswith("WARNING") else None, file=sys.stdout)
+
+
+def print_result(summary: str, files: tuple[Path, ...]) -> None:
+    print_lines(summary)
     shown = files if len(files) <= 8 else (files[0], *files[-4:])
     for path in shown:
         print(printable(f"Wrote {path}"))
@@ -56,19 +75,12 @@ def print_result(result: "Result", files: tuple[Path, ...]) -> None:
         print(f"and {rest} more records")
 
 
-def print_error(error: BaseException, subject: object = "") -> None:
+def print_error(error: BaseException | str, subject: object = "") -> None:
     """Say what went wrong, without a traceback, and name `subject` unless the message does."""
-    if isinstance(error, SdshError | OSError):
-        message = str(error)
-    elif isinstance(error, MemoryError):
-        message = "The memory ran out. Close other programs, or use a shorter record."
-    elif isinstance(error, Exception):
-        message = f"Unexpected {type(error).__name__}: {error}. This is a fault of the program; please report it."
-    else:
-        message = "Stopped."
+    message = error if isinstance(error, str) else describe(error)
     if str(subject) not in message:
         message = f"{subject}: {message}"
-    print(printable("\n".join([f"sdsh: {message}", *getattr(error, "__notes__", ())])), file=sys.stderr)
+    print(printable(f"sdsh: {message}"), file=sys.stderr)
 
 
 def printable(text: str) -> str:

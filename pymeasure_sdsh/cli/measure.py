@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pymeasure_sdsh.cli.console import print_error, print_result, progress_bar
+from pymeasure_sdsh.cli.console import ask, print_error, print_result, progress_bar
 from pymeasure_sdsh.cli.options import (
     OUT,
     BenchFile,
@@ -50,6 +50,7 @@ def measure(
 ) -> None:
     """Acquire a record, store it and analyse it."""
     from pymeasure_sdsh.procedures import MeasureProcedure, MultiDelayProcedure, run, unique_stem
+    from pymeasure_sdsh.results import summarize
     from pymeasure_sdsh.results.files import check_name
 
     options |= {"rf_frequency": rf_frequency, "rf_power": rf_power, "samples": samples, "sample_rate": sample_rate}
@@ -64,9 +65,9 @@ def measure(
     stem = unique_stem(out) if name is None else out / check_name(name, "--name")
     try:
         with chosen_bench(bench, simulate, scenario, scope) as (bench_file, truth), progress_bar() as progress:
-            procedure.bench_file, procedure.truth = bench_file, truth
+            procedure.bench_file, procedure.truth, procedure.ask = bench_file, truth, ask
             result = run(procedure, stem, overwrite=overwrite, progress=progress)
     except (KeyboardInterrupt, SystemExit) as stop:
         print_error(stop)  # its note says where the records are
         raise
-    print_result(result, procedure.files)
+    print_result(summarize(result), procedure.files)

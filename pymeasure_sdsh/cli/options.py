@@ -52,7 +52,7 @@ def _option(name: str, kind: Any, flags: str, metavar: str | None, panel: str, t
 
 
 # Each is a parameter of the Procedures. One that is not given keeps the Procedure's default.
-_ANALYSIS = {
+_ANALYSIS: dict[str, list[tuple[str, Any, str, str | None, str]]] = {
     "Analysis": [
         ("method", str, "--method", "NAME", "inv, krr-pse (the default) or gp-pse."),
         ("carrier", str, "--carrier", "FREQ", "Roughly where the beat is, such as 80MHz. It may lie above Nyquist."),

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pymeasure.experiment import Procedure, Results, Worker
+from pymeasure.experiment import Metadata, Procedure, Results, Worker
 
 from pymeasure_sdsh import analysis
 from pymeasure_sdsh.analysis.result import Result
@@ -35,6 +35,14 @@ _KRR: dict[str, Any] = {"group_by": "method", "group_condition": "krr-pse"}
 
 def _whole(name: str, minimum: int, maximum: int) -> WholeParameter:
     return WholeParameter(LABELS[name], default=getattr(Settings, name), minimum=minimum, maximum=maximum, **_KRR)
+
+
+def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
+    """A bench stores two channels only if it has two detectors, and those give a cross-spectrum."""
+    names = {tuple(channel.name for channel in record.channels) * ("bench" in record.metadata) for record in records}
+    if settings.channels or len(names) > 1 or len(pair := names.pop()) != 2:
+        return settings
+    return replace(settings, channels=pair)
 
 
 class SpectrumProcedure(Procedure):
@@ -72,6 +80,8 @@ class SpectrumProcedure(Procedure):
         self.overwrite = False
         self.truth: Truth | None = None
         """A known spectrum, for the figure."""
+        self.conditions: dict[str, str] = {}
+        """What else was set for this run, such as a laser's current. It is kept with the parameters."""
         self.on_progress: Progress = silent
         """Called on the working thread."""
         self.result: Result | None = None
@@ -82,9 +92,11 @@ class SpectrumProcedure(Procedure):
 
         self._percent = 0
         # Wrapping the instance's methods also covers a subclass's own.
-        self.startup = partial(self._step, self._begin, self.startup)
-        self.execute = partial(self._step, self.execute)
-        self.shutdown = partial(self._end, self.shutdown)
+        vars(self).update(
+            startup=partial(self._step, self._begin, self.startup),
+            execute=partial(self._step, self.execute),
+            shutdown=partial(self._end, self.shutdown),
+        )
 
     def set_parameters(self, parameters: dict[str, Any], except_missing: bool = True) -> None:
         """As PyMeasure's. Its sequencer calls this with bare numbers, which count in the parameter's `units`."""
@@ -137,7 +149,8 @@ class SpectrumProcedure(Procedure):
         with ExitStack() as stack:
             reading = self.progress(start, start + 5)
             records = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
-            result = analysis.analyze(records, self.settings(), progress=self.progress(start + 5, 95))
+            settings = _with_detectors(self.settings(), records)
+            result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
         saving, rows = self.progress(95, 100), self.rows(result)
         saving("Saving", 0.0)
 
@@ -151,15 +164,20 @@ class SpectrumProcedure(Procedure):
     def header(self) -> Header:
         """This run's parameters and metadata, under the nearest class that another program can import."""
         names = (f"{kind.__module__}.{kind.__qualname__}" for kind in type(self).__mro__)
-        parameters, metadata = self.parameter_objects(), self.metadata_objects()
+        parameters = self.parameter_objects()
+        # PyMeasure fixes Metadata before `execute`, and ours may be set within it.
+        metadata = {
+            name: Metadata(item.name, units=item.units, default=getattr(self, name), fmt=item.fmt)
+            for name, item in self.metadata_objects().items()
+            if getattr(self, name) is not None
+        }
         values = {name: item.value for name, item in (parameters | metadata).items() if name not in SETTINGS}
         return Header(
-            next(
-                name for name in names if "<locals>" not in name and not name.startswith(("__main__.", "__mp_main__."))
-            ),
+            next(name for name in names if "<locals>" not in name and not name.startswith("_")),
             {item.name: str(item) for item in parameters.values()},
-            {item.name: str(item) for item in metadata.values()},
-            {name: value if isinstance(value, int | float) else str(value) for name, value in values.items()},
+            {item.name: str(item) for item in metadata.values()} | self.conditions,
+            {name: value if isinstance(value, int | float) else str(value) for name, value in values.items()}
+            | self.conditions,
         )
 
     def _set(self, values: dict[str, Any]) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.disk import check_space
 from pymeasure_sdsh.procedures.parameters import (
     CountParameter,
     FlagParameter,
@@ -26,6 +27,13 @@ if TYPE_CHECKING:
 _FROM_BENCH = "Empty for the bench file's"
 _RECORDED = 60.0
 """The percentage of a run at which its records are stored."""
+_BYTES_A_SECOND = 10e6
+"""Of records transferred and analysed."""
+
+
+class Estimate(NamedTuple):
+    seconds: float
+    record_bytes: int
 
 
 class MeasureProcedure(SpectrumProcedure):
@@ -34,11 +42,11 @@ class MeasureProcedure(SpectrumProcedure):
     A subclass adds parameters as any Procedure does, and sets an instrument of its own in `prepare`.
     """
 
-    bench_file = TextParameter("Bench file")
+    bench_file: Any = TextParameter("Bench file")
     label = TextParameter("Label", description="Any text, kept with the record and the result")
     rf_frequency = FrequencyParameter("RF frequency", "MHz", description=_FROM_BENCH)
     rf_power = QuantityParameter("RF power", "dBm", description=f"{_FROM_BENCH}, whose ceiling always holds")
-    delay_line = TextParameter("Delay line", description="A delay's name in the bench file")
+    delay_line: Any = TextParameter("Delay line", description="A delay's name in the bench file")
     samples = CountParameter("Samples", description=f"Such as 10 M. {_FROM_BENCH}")
     sample_rate = FrequencyParameter(LABELS["sample_rate"], "MS/s", description=_FROM_BENCH)
     repeats = WholeParameter("Repeats", default=1, minimum=1, maximum=1000, description="Records to average")
@@ -53,6 +61,12 @@ class MeasureProcedure(SpectrumProcedure):
         """Take only the records that are missing. With none missing, the bench is not opened."""
         self.record_only = False
         """Stop once the records are stored."""
+        self.reserve = 0.0
+        """The bytes that a record must leave free on its disk."""
+        self.on_open: Callable[[Bench], None] = lambda bench: None
+        """Called before anything on the bench is changed."""
+        self.on_release: Callable[[], None] = lambda: None
+        """Called once the bench is as it was found."""
 
     def prepare(self, bench: "Bench") -> None:
         """A hook: the bench is open and the RF is on, and nothing has been ranged or recorded yet."""
@@ -75,13 +89,34 @@ class MeasureProcedure(SpectrumProcedure):
         return [Path(f"{stem}.{number}.h5" if number > 1 else f"{stem}.h5") for number in range(1, count + 1)]
 
     def settings(self) -> Settings:
-        """The record states the rate that the scope granted. Two detectors give a cross-spectrum."""
-        settings = replace(super().settings(), sample_rate=None)
-        return settings
+        """The record states the rate that the scope granted."""
+        return replace(super().settings(), sample_rate=None)
 
     def validate(self) -> None:
         super().validate()
-        self.bench_config()
+        config = self.bench_config()
+        config.check_rf(self.rf_frequency or None, self.rf_power or None)
+        config.check_samples(self.samples or None)
+        for name in self.delay_names():
+            config.delay_name(name or None)
+        known = config.channel_names
+        for name in self.settings().channels:
+            if name.upper() not in known:
+                raise InputError(f"channels: the bench file records {' and '.join(known)}, and not {name!r}.")
+
+    def needs_operator(self) -> bool:
+        """Whether the run calls `ask`."""
+        config = self.bench_config()
+        return bool(config.switch and not config.switch.remote) or (self.dark and not config.generator.remote)
+
+    def estimate(self) -> Estimate:
+        """Roughly what the run takes, on a laptop with a scope on gigabit Ethernet. This touches no instrument."""
+        self.parameter_values()
+        config, delays = self.bench_config(), len(self.delay_names())
+        size = delays * self.repeats * config.record_bytes(self.samples or None, self.dark)
+        settling = config.generator.settling_time + delays * (config.switch.settling_time if config.switch else 0)
+        fixed = delays * (0.5 if self.method == "inv" else 1.0) + 1.2 * (self.plot + self.diagnostics)
+        return Estimate(settling + fixed + size / _BYTES_A_SECOND, size)
 
     def execute(self) -> None:
         assert self.stem is not None
@@ -91,6 +126,8 @@ class MeasureProcedure(SpectrumProcedure):
         try:
             if not all(path.exists() for path in paths):
                 self._record(paths)
+            else:
+                self._recall(paths[-1])
             self.files = tuple(paths)
             if not self.record_only:
                 self.analyze(paths, open_record, _RECORDED)
@@ -105,32 +142,53 @@ class MeasureProcedure(SpectrumProcedure):
             error.add_note(kept)
             raise
 
+    def _recall(self, path: Path) -> None:
+        """`prepare` does not run for stored records, so the Metadata that it set come from them."""
+        with open_record(path) as record:
+            stored = record.metadata.get("parameters", {})
+        for name in self.metadata_objects().keys() & stored.keys():
+            setattr(self, name, stored[name])
+
     def _record(self, paths: list[Path]) -> None:
         from pymeasure_sdsh.instruments import Bench
 
+        if self.ask is None and self.needs_operator():
+            raise InputError("This bench needs an operator, to patch a delay or switch the RF. Set `ask`.")
+        config = self.bench_config()
+        size = config.record_bytes(self.samples or None, self.dark)
+        check_space(paths[0].parent, size, self.reserve)
         paths[0].parent.mkdir(parents=True, exist_ok=True)
-        header, names, share = self.header(), self.delay_names(), _RECORDED / len(paths)
-        metadata = {"procedure": header.procedure, "parameters": header.values}
-        samples = self._parameters["samples"].count(self.samples) if self.samples else None
         self.progress(0, 0)("Connecting", 0.0)
-        with Bench(self.bench_config(), ask=self.ask) as bench:
-            bench.set_rf(self.rf_frequency or None, self.rf_power or None)
-            self.prepare(bench)
-            selected = None
-            for index, path in enumerate(paths):
-                if path.exists():
-                    continue
-                start, name = index * share, names[index // self.repeats]
-                if name != selected:
-                    bench.select_delay(name or None)
-                    selected = name
-                    if self.autorange:  # each delay has a loss of its own
-                        bench.autorange(progress=self.progress(start, start + share / 10))
-                bench.acquire(
-                    path,
-                    samples=samples,
-                    sample_rate=self.sample_rate or None,
-                    dark=self.dark,
-                    progress=self.progress(start + share / 10, start + share),
-                    metadata=metadata,
-                )
+        with Bench(config, ask=self.ask) as bench:
+            self.on_open(bench)
+            try:
+                bench.set_rf(self.rf_frequency or None, self.rf_power or None)
+                self.prepare(bench)
+                self._take(bench, paths, size)
+            except BaseException as error:
+                bench.__exit__(type(error), error, None)
+                self.on_release()
+                raise
+        self.on_release()
+
+    def _take(self, bench: "Bench", paths: list[Path], size: int) -> None:
+        header, names, share = self.header(), self.delay_names(), _RECORDED / len(paths)
+        selected = None
+        for index, path in enumerate(paths):
+            if path.exists():
+                continue
+            start, name = index * share, names[index // self.repeats]
+            if name != selected:
+                bench.select_delay(name or None, self.progress(start, start))
+                selected = name
+                if self.autorange:  # each delay has a loss of its own
+                    bench.autorange(progress=self.progress(start, start + share / 10))
+            check_space(path.parent, size, self.reserve)
+            bench.acquire(
+                path,
+                samples=self.samples or None,
+                sample_rate=self.sample_rate or None,
+                dark=self.dark,
+                progress=self.progress(start + share / 10, start + share),
+                metadata={"procedure": header.procedure, "parameters": header.values},
+            )

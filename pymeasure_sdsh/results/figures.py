@@ -1,5 +1,6 @@
 """A result's figure and its diagnostic figure. They use no pyplot, so that any thread may draw them."""
 
+import re
 import textwrap
 import threading
 from collections.abc import Callable
@@ -23,22 +24,24 @@ DENSITY = "rad**2/Hz"
 BETA_SLOPE = 8 * np.log(2) / np.pi**2
 CAPTION = ("Carrier", "Delay", "Intrinsic linewidth", "Beta linewidth")
 
-_drawing = threading.Lock()  # matplotlib's text layout is shared between figures
+drawing = threading.Lock()  # matplotlib's text layout is shared between figures
 
 
 def save(path: Path, result: Result, title: str, truth: Callable[[Any], Any] | None, *, diagnostics: bool) -> None:
-    with _drawing:
+    with drawing:
         figure = diagnostic_figure(result, title) if diagnostics else spectrum_figure(result, title, truth)
         figure.savefig(path, format="png", dpi=150 if diagnostics else 300, metadata={"Software": FORMAT})
 
 
 def spectrum_figure(result: Result, title: str = "", truth: Callable[[Any], Any] | None = None) -> Figure:
     """Phase noise above frequency noise, two columns of a journal wide. `truth` gives the true S_φ, where known."""
-    caption = [f"{label} {text.split(', from')[0]}" for label, text in headlines(result) if label in CAPTION]
+    caption = [
+        f"{label} {text.split(', from')[0].split(' (')[0]}" for label, text in headlines(result) if label in CAPTION
+    ]
     figure = _page(result, title, (7.0, 6.6))
     top, bottom = figure.subplots(2, sharex=True)
     f = result.spectrum.frequency.m_as("Hz")
-    true = None if truth is None else truth(result.spectrum.frequency)
+    true: Any = None if truth is None else truth(result.spectrum.frequency)
     true = true.m_as(DENSITY) if hasattr(true, "m_as") else true
     for axes, weight in ((top, np.ones_like(f)), (bottom, f**2)):
         _spectra(axes, result, weight, true)
@@ -50,9 +53,10 @@ def spectrum_figure(result: Result, title: str = "", truth: Callable[[Any], Any]
     ssb.set_ylabel(r"$\mathcal{L}(f)$ (dBc/Hz)", fontsize=9)
     ssb.tick_params(labelsize=8, direction="in")
     handles = [*top.get_legend_handles_labels()[0], beta]
-    top.legend(handles=handles, fontsize=7, ncols=2, loc="upper right", framealpha=0.9, edgecolor="none")
-    lines = textwrap.wrap("   ".join(part.replace(" ", "\xa0") for part in caption), 130)
-    top.set_title("\n".join(lines).replace("+/-", "±").replace("\xa0us", "\xa0µs"), fontsize=7)
+    # Above the axes, the legend hides no spectrum of any shape.
+    top.legend(handles=handles, fontsize=7, ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    lines = textwrap.wrap(";  ".join(_typeset(part).replace(" ", "\xa0") for part in caption), 115)
+    top.set_title("\n".join(lines), fontsize=7.5, pad=31)
     return figure
 
 
@@ -98,6 +102,10 @@ def _page(result: Result, title: str, size: tuple[float, float]) -> Figure:
     return figure
 
 
+def _typeset(text: str) -> str:
+    return re.sub(r"(?<=\d )u(?=s|V|rad|Hz)", "µ", text).replace("+/-", "±").replace("Beta ", "β-separation ")
+
+
 def _drawable(text: str) -> str:
     """A file's name may hold bytes that are no characters."""
     return text.encode(errors="replace").decode()
@@ -121,7 +129,10 @@ def _spectra(axes: Axes, result: Result, weight: np.ndarray, true: np.ndarray | 
     if true is not None:
         axes.plot(f, true * weight, color="black", lw=0.8, ls="--", zorder=6, label="True spectrum")
     if np.isfinite(floor).any():
-        axes.plot(f, floor / 4, color=RED, lw=0.9, ls=":", zorder=2, label=r"Floor $S_\varepsilon/4$")
+        # The lower envelope of the floor's term in INV: it rises towards 0 Hz, where the interferometer is blind.
+        longest = max(fringes.delay.m_as("s") for fringes in result.fringes)
+        gain = 4 * np.sin(np.pi * np.minimum(f * longest, 0.5)) ** 2
+        axes.plot(f, floor / gain, color=RED, lw=0.9, ls=":", zorder=2, label="Detection floor")
     if result.spurs:
         rows = [np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in result.spurs]
         axes.plot(f[rows], 2 * noise[rows], "v", color="black", mfc="none", ms=4, mew=0.7, zorder=6, label="Spur")
@@ -164,13 +175,13 @@ def _against_time(axes: Axes, result: Result) -> None:
             axes.loglog(times.m_as("s")[shown], values.m_as("Hz")[shown], ".-", color=colour, lw=0.9, label=label)
     if axes.lines:
         axes.legend(fontsize=8)
-    _label(axes, "Observation or averaging time (s)", "Hz", "Linewidth and stability")
+    _label(axes, "Observation or averaging time (s)", "Linewidth or deviation (Hz)", "Linewidth and stability")
 
 
 def _label(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.set_xlabel(x, fontsize=9)
     axes.set_ylabel(y, fontsize=9)
-    axes.set_title(title, fontsize=9)
+    axes.set_title(_typeset(title), fontsize=9)
     axes.tick_params(which="both", labelsize=8, direction="in")
     axes.grid(color="0.88", lw=0.5)
     axes.set_axisbelow(True)

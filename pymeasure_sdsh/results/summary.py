@@ -33,7 +33,7 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         rows += _interferometer(fringes)
     if width.intrinsic is not None:
         bound = f"at most {_text(width.intrinsic, 'Hz')} (an upper bound: no white plateau is visible)"
-        value = _text(width.intrinsic, "Hz") + _error(width.intrinsic_uncertainty, "Hz")
+        value = _uncertain(width.intrinsic, width.intrinsic_uncertainty, "Hz")
         rows.append(("Intrinsic linewidth", bound if width.intrinsic_is_upper_bound else value))
     for label, linewidth in (("Beta linewidth", width.beta), ("FWHM", width.fwhm)):
         if linewidth is not None:
@@ -62,13 +62,14 @@ def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
     if fringes.delay_uncertainty is None:
         rows = [("Delay", f"{_text(fringes.delay, 's', 4)} as stated: no fringe is visible")]
     else:
-        delay = _text(fringes.delay, "s", 6) + _error(fringes.delay_uncertainty, "s")
+        delay = _uncertain(fringes.delay, fringes.delay_uncertainty, "s")
         rows = [("Delay", f"{delay}, from {fringes.visible} fringe{'s' * (fringes.visible != 1)}")]
     if fringes.noise_floor is not None:
         error = fringes.noise_floor_uncertainty
-        spread = "" if error is None else f" +/- {error.m_as('rad**2/Hz'):.1e}"
+        share = 0.0 if error is None else 100 * float(error / fringes.noise_floor)
+        spread = f" +/- {float(f'{share:.2g}'):g} %" if share else ""
         rows.append(
-            ("Noise floor", f"{fringes.noise_floor.m_as('rad**2/Hz'):.2e}{spread} rad^2/Hz, {fringes.floor_shape}")
+            ("Noise floor", f"{fringes.noise_floor.m_as('rad**2/Hz'):.2e} rad^2/Hz{spread}, {fringes.floor_shape}")
         )
     return rows
 
@@ -77,8 +78,15 @@ def _text(value: Quantity, unit: str, digits: int = 3) -> str:
     return si(float(value.m_as(unit)), unit, digits)
 
 
-def _error(uncertainty: Quantity | None, unit: str) -> str:
-    return "" if uncertainty is None else f" +/- {_text(uncertainty, unit, 2)}"
+def _uncertain(value: Quantity, uncertainty: Quantity | None, unit: str) -> str:
+    """Both under one prefix, to the uncertainty's second digit: `12.70 +/- 0.39 Hz`."""
+    number, error = value.m_as(unit), 0.0 if uncertainty is None else uncertainty.m_as(unit)
+    if not (number > 0 and 0 < error < math.inf):
+        return _text(value, unit)
+    shown, prefixed = si(number, unit, 15).split()
+    scale = float(shown) / number
+    places = max(1 - math.floor(math.log10(error * scale)), 0)
+    return f"{number * scale:.{places}f} +/- {error * scale:.{places}f} {prefixed}"
 
 
 def _span(frequencies: Quantity) -> str:

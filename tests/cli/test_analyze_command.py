@@ -25,11 +25,13 @@ def analyze(sdsh):
 def test_a_record_gives_a_summary_and_files_and_imports_nothing_heavy():
     """In a process of its own, whose pipe takes only ASCII."""
     Path("beat.npy").rename("Δφ.npy")
-    heavy = ["matplotlib", "pyvisa", "pydantic", "scipy.signal", "scipy.stats", "pymeasure_sdsh.instruments"]
+    heavy = ["matplotlib", "pyvisa", "pymeasure_sdsh.toml", "scipy.signal", "scipy.stats", "pymeasure_sdsh.instruments"]
     code = f"import atexit, sys; atexit.register(lambda: print(set({heavy}) & set(sys.modules)))\n"
     code += "from pymeasure_sdsh.cli import main; main()"
-    command = [sys.executable, "-c", code, "analyze", "Δφ.npy", "--sample-rate", RATE, "--no-plot"]
-    done = subprocess.run(command, capture_output=True, encoding="ascii", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    command = [sys.executable, "-c", code, "analyze", "Δφ.npy", "--sample-rate", RATE, "--no-plot", "--method=inv"]
+    done = subprocess.run(
+        command, capture_output=True, encoding="ascii", env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
     assert done.returncode == 0, done.stderr
     assert "Intrinsic linewidth" in done.stdout and "WARNING" not in done.stdout
     assert done.stdout.endswith("set()\n")
@@ -49,7 +51,9 @@ def test_every_setting_is_an_option(analyze, monkeypatch):
         --keep-floor --training-samples 99 --folds 3 --group-size 4 --krr-min-frequency 9kHz --seed 7
         --length-scale 1MHz --length-scale 2MHz --regularization 1e-3"""
     status, _, error = analyze(*command.split())
-    assert [field.name for field in fields(Settings) if getattr(seen[0], field.name) == getattr(Settings(), field.name)] == []
+    assert [
+        field.name for field in fields(Settings) if getattr(seen[0], field.name) == getattr(Settings(), field.name)
+    ] == []
     assert (seen[0].channels, seen[0].regularizations) == (("A", "B"), (1e-3,))
     assert status == 1 and "Unexpected ZeroDivisionError" in error
 

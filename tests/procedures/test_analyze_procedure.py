@@ -47,7 +47,9 @@ def test_a_stem_apart_from_the_workers_file_gets_a_whole_result(record, tmp_path
     procedure = make(record, method="inv")
     procedure.stem = tmp_path / "kept"
     work(procedure, tmp_path / "temporary.csv")
-    assert len(load_result(tmp_path / "kept.csv").spectrum.frequency) == len(Results.load(str(tmp_path / "temporary.csv")).data)
+    assert len(load_result(tmp_path / "kept.csv").spectrum.frequency) == len(
+        Results.load(str(tmp_path / "temporary.csv")).data
+    )
 
 
 def test_a_failure_is_kept_and_leaves_no_result(tmp_path):
@@ -126,7 +128,9 @@ def test_the_defaults_are_those_of_the_analysis():
     assert AnalyzeProcedure().settings() == MeasureProcedure().settings() == Settings()
 
 
-@pytest.mark.parametrize("text", ["", "µ #1: a,b", "C:\\new\\table", 'a,"b', "x;=1+1", "two\nlines\t", "“quoted”", "激光 "])
+@pytest.mark.parametrize(
+    "text", ["", "µ #1: a,b", "C:\\new\\table", 'a,"b', "x;=1+1", "two\nlines\t", "“quoted”", "激光 "]
+)
 def test_parameters_come_back_from_the_header(tmp_path, text):
     procedure = MultiDelayProcedure(
         label=text, rf_frequency=quantity(80000000.5, "Hz"), sample_rate="2.5 GS/s", samples=2e9, delay_lines=["a", "b"]

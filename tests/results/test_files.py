@@ -70,7 +70,9 @@ def test_all_of_a_result_comes_back(request, tmp_path, which, suffix):
 
 def test_pandas_and_pymeasure_open_the_csv(result, tmp_path):
     odd = 'C:\\new\\Jürgen #1,"x",=1+1\n.npy'
-    path, _ = save_result(replace(result, fringes=(replace(result.fringes[0], records=(odd,)),)), tmp_path / "r", plot=False)
+    path, _ = save_result(
+        replace(result, fringes=(replace(result.fringes[0], records=(odd,)),)), tmp_path / "r", plot=False
+    )
     table, results = pd.read_csv(path, comment="#"), Results.load(str(path))
     pd.testing.assert_frame_equal(results.data, table)
     assert list(table) == results.procedure.DATA_COLUMNS
@@ -179,7 +181,9 @@ def test_the_summary_has_units_bounds_and_warnings(result, sparse):
 
 
 def test_the_figure_shows_the_truth_and_the_warnings(result):
-    figure = figures.spectrum_figure(replace(result, warnings=("It clips.",)), truth=lambda f: LEVEL / f.m_as("Hz") ** 2)
+    figure = figures.spectrum_figure(
+        replace(result, warnings=("It clips.",)), truth=lambda f: LEVEL / f.m_as("Hz") ** 2
+    )
     phase, frequency = ({line.get_label(): line.get_ydata() for line in axes.lines} for axes in figure.axes[:2])
     assert frequency["True spectrum"] == pytest.approx(LEVEL)
     assert np.array_equal(phase["KRR-PSE"], result.spectrum.phase_noise.m_as("rad**2/Hz"))

@@ -1,0 +1,46 @@
+"""Keeping the index and the report fresh, in a small share of the campaign's time."""
+
+import time
+from collections.abc import Callable
+
+from pymeasure_sdsh.campaigns import index, report
+from pymeasure_sdsh.campaigns.folder import INDEX, REPORT, Folder
+from pymeasure_sdsh.campaigns.plan import Plan
+
+_REST = 10
+"""A file rests for this many times as long as it took to write."""
+
+
+class Publisher:
+    """Both files are made from the journal, so one that cannot be written now loses nothing, and is written later."""
+
+    def __init__(self, plan: Plan, folder: Folder, log: Callable[[str], None]) -> None:
+        self._plan, self._folder, self._log = plan, folder, log
+        self._written = dict.fromkeys((INDEX, REPORT), (0.0, 0.0))
+        self._failure = ""
+
+    def refresh(self, state: str, idle: float) -> None:
+        """Between runs, with `idle` seconds to spare before the next."""
+        if self._folder.statuses:
+            for name, (when, cost) in self._written.items():
+                if cost < max(idle, 0.05) or time.monotonic() - when > _REST * cost:
+                    self._write(name, state, running=True)
+
+    def publish(self, state: str) -> str:
+        """At the end. Returns what went wrong, if anything did."""
+        return " ".join(filter(None, [self._write(name, state, running=False) for name in (INDEX, REPORT)]))
+
+    def _write(self, name: str, state: str, running: bool) -> str:
+        start, failure = time.monotonic(), ""
+        try:
+            if name == INDEX:
+                index.write(self._folder, list(self._plan.columns.values()))
+            else:
+                report.write(self._folder, self._plan, state, running)
+        except OSError as error:  # on Windows, a spreadsheet locks the file that it shows
+            failure = f"{name} cannot be written ({error.strerror}). Close the program that has it open."
+            if failure != self._failure:
+                self._log(f"WARNING: {failure}")
+            self._failure = failure
+        self._written[name] = time.monotonic(), time.monotonic() - start
+        return failure
