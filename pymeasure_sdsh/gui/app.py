@@ -23,8 +23,8 @@ def launch(
     """
     application = QtWidgets.QApplication.instance() or _application()
     window = window_class(bench_file, **options)
-    # The handler runs between any two of Python's steps, so it only asks. The window's clock lets it run at all.
-    before = {stop: signal.signal(stop, lambda *_: QtCore.QTimer.singleShot(0, window.close)) for stop in _STOPS}
+    # The handler runs between any two of Python's steps, so it only ends the loop. The window's clock lets it run.
+    before = {stop: signal.signal(stop, lambda *_: QtCore.QTimer.singleShot(0, application.exit)) for stop in _STOPS}
     try:
         window.show()
         application.exec()

@@ -1,6 +1,7 @@
 """A plot with readable decades, and a crosshair that tells values and not their logarithms."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,11 @@ def typeset(text: str) -> str:
     for plain, fine in (("+/-", "±"), (" us", " µs"), (" urad", " µrad"), (" uHz", " µHz"), ("^2", "²")):
         text = text.replace(plain, fine)
     return text
+
+
+def unbroken(text: str) -> str:
+    """Keep each number on one line with its unit."""
+    return re.sub(r"(?<=[\d±]) (?=\S)(?!to |±)", "\xa0", typeset(text)).replace("/Hz", "/\u2060Hz")
 
 
 def power_of_ten(value: float) -> str:
@@ -48,7 +54,7 @@ class Axis(pg.AxisItem):
         per_decade, room = size / (high - low), 60 if self.orientation == "bottom" else 24
         decades = range(math.floor(low), math.ceil(high) + 1)
         every = math.ceil(room / max(per_decade, 1e-3))
-        labelled = (1, 2, 5) if per_decade > 4 * room else (1,)
+        labelled = (1, 2, 5) if per_decade > 4 * room and high - low < 3 else (1,)
         major = [d + math.log10(m) for d in decades if d % every == 0 for m in labelled]
         minor = [d + math.log10(m) for d in decades for m in (range(1, 10) if per_decade > 40 else (1,))]
         levels = (major, [tick for tick in minor if tick not in major])
@@ -58,7 +64,8 @@ class Axis(pg.AxisItem):
         if self.unit in _PREFIXED:
             return [si(10.0**value if self.logMode else value, "", 9).replace(" ", "") for value in values]
         if self.logMode:
-            return [power_of_ten(10.0**value) for value in values]
+            plain = all(-2.5 < value < 4.5 for value in values)
+            return [f"{10.0**value:g}" if plain else power_of_ten(10.0**value) for value in values]
         return [text.replace("-", "−") for text in super().tickStrings(values, scale, spacing)]
 
     def reading(self, position: float) -> str:
@@ -80,11 +87,11 @@ class Plot(pg.PlotWidget):
         item.setMenuEnabled(False, enableViewBoxMenu=True)  # its transforms would falsify the axes
         item.showGrid(True, True, 0.22)
         item.layout.setContentsMargins(4, 8, 14, 2)
-        self.readout = pg.TextItem(color=INK, fill=(255, 255, 255, 220), anchor=(0, 1))
+        self.readout = pg.TextItem(color=INK, fill=(255, 255, 255, 220), anchor=(1, 1))
+        self.readout.setParentItem(item)  # beside the axis's title, where it hides no data
         self._lines = [pg.InfiniteLine(angle=angle, pen=pen("#808080", 1, "dash")) for angle in (90, 0)]
-        for part in (*self._lines, self.readout):
-            item.vb.addItem(part, ignoreBounds=True)
-            part.setZValue(100)
+        for line in self._lines:
+            item.vb.addItem(line, ignoreBounds=True)
         self._show_crosshair(False)
         self.scene().sigMouseMoved.connect(self._point)
 
@@ -96,9 +103,9 @@ class Plot(pg.PlotWidget):
         item = self.getPlotItem()
         area, point = item.vb.sceneBoundingRect(), item.vb.mapSceneToView(position)
         self._show_crosshair(area.contains(position))
-        for part in (*self._lines, self.readout):
-            part.setPos(point)
-        self.readout.setAnchor((int(position.x() > area.center().x()), int(position.y() > area.top() + 40)))
+        for line in self._lines:
+            line.setPos(point)
+        self.readout.setPos(item.width(), item.height())
         self.readout.setText(f"{item.getAxis('bottom').reading(point.x())}, {item.getAxis('left').reading(point.y())}")
 
     def _show_crosshair(self, visible: bool) -> None:
@@ -116,7 +123,14 @@ def curve(x: np.ndarray, y: np.ndarray, **style: Any) -> pg.PlotDataItem:
     return pg.PlotDataItem(x, y, connect="finite", antialias=True, **style)
 
 
+class _Sample(pg.ItemSample):
+    def mouseClickEvent(self, event: Any) -> None:
+        """pyqtgraph's would hide the curve, behind the back of the boxes that say what is shown."""
+
+
 def legend(plot: Plot, offset: tuple[int, int] = (-8, 8)) -> pg.LegendItem:
-    box = pg.LegendItem(offset=offset, labelTextColor=INK, brush=(255, 255, 255, 215), verticalSpacing=-4)
+    box = pg.LegendItem(
+        offset=offset, labelTextColor=INK, brush=(255, 255, 255, 215), verticalSpacing=-6, sampleType=_Sample
+    )
     box.setParentItem(plot.getPlotItem().vb)
     return box

@@ -1,8 +1,10 @@
 """The tab that shows how the selected run came about: the beat, the fringe fit and the cross-validation."""
 
+from typing import Any
+
 import numpy as np
 import pyqtgraph as pg
-from pymeasure.display.Qt import QtWidgets
+from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
 from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result
@@ -18,13 +20,23 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         self.fringes = Plot(("Offset frequency", "Hz", True), ("S<sub>Δφ</sub>", "rad²/Hz", True))
         self.search = Plot(("λ", "", True), ("σ", "Hz", True))
         self.search.showGrid(False, False)
-        self._legend = legend(self.fringes, (8, -8))
+        self._legend = legend(self.fringes)
+        self._colors = pg.colormap.get("cividis")
+        bar = pg.ColorBarItem((0, 1), 10, self._colors, interactive=False)
+        bar.axis.setTicks([[(_shade(ratio), f"×{ratio:g}") for ratio in (1, 2, 10, 100)]])
+        bar.axis.setTextPen(INK)
+        bar.axis.setWidth(32)
+        self.search.getPlotItem().layout.addItem(bar, 2, 3)
+        self.search.setToolTip("The error of each pair, against the least. The cross marks the chosen pair.")
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(1)
+        grid.setSpacing(0)
+        grid.setColumnStretch(0, 1)
         grid.addWidget(self.beat, 0, 0)
         grid.addWidget(self.search, 0, 1)
         grid.addWidget(self.fringes, 1, 0, 1, 2)
+        self._hint = QtWidgets.QLabel("Select a finished run to see its beat, its fringes and its cross-validation.")
+        grid.addWidget(self._hint, 0, 0, 2, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
         for plot in (self.beat, self.search):
             plot.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Expanding)
         self.result: Result | None = None
@@ -37,10 +49,11 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
 
     def _draw(self) -> None:
         self._legend.clear()
-        for plot, title in ((self.beat, "Beat"), (self.fringes, "Fringes"), (self.search, "Cross-validation")):
+        self._hint.setVisible(self.result is None)
+        for plot in (self.beat, self.fringes, self.search):
             plot.clear()
             plot.enableAutoRange()
-            _title(plot, title)
+            plot.setHidden(self.result is None)
         if self.result is None:
             return
         self._beat(self.result.beat)
@@ -48,7 +61,8 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         if self.result.cross_validation:
             self._search(self.result.cross_validation)
         else:
-            _title(self.search, "This result has no cross-validation")
+            self.search.hide()
+        self.layout().setColumnStretch(1, int(bool(self.result.cross_validation)))
 
     def _beat(self, beat: Beat) -> None:
         self.beat.addItem(curve(beat.frequency.m_as("Hz"), beat.psd.m_as("V**2/Hz"), pen=pen(COLORS[0])))
@@ -58,8 +72,10 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
     def _fringes(self, delays: tuple[Fringes, ...]) -> None:
         for index, fringes in enumerate(delays):
             f, color = fringes.frequency.m_as("Hz"), COLORS[index % len(COLORS)]
-            measured = curve(f, fringes.measured.m_as(DENSITY), pen=pen(color))
-            fitted = curve(f, fringes.fitted.m_as(DENSITY), pen=pen(INK))
+            rows = f >= min(0.1 / fringes.delay.m_as("s"), f[-1] / 30)  # lower offsets would crowd the fringes out
+            f = f[rows]
+            measured = curve(f, fringes.measured.m_as(DENSITY)[rows], pen=pen(color))
+            fitted = curve(f, fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK))
             self.fringes.addItem(measured)
             self.fringes.addItem(fitted, ignoreBounds=True)
             self._legend.addItem(measured, typeset(si(fringes.delay.m_as("s"), "s", 5)))
@@ -73,16 +89,19 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         error = search.error[np.ix_(y.argsort(), x.argsort())].T
         known = np.isfinite(error) & (error > 0)
         if known.any():
-            # The colours stop at 30 times the least error, or the valley would be of one colour.
-            excess = np.log(np.minimum(np.where(known, error / error[known].min(), 30), 30))
+            shades = _shade(np.where(known, error / error[known].min(), np.inf))
             corners = np.meshgrid(_edges(x), _edges(y), indexing="ij")
-            scale = {"colorMap": pg.colormap.get("cividis"), "levels": (0, max(excess.max(), 0.01))}
-            self.search.addItem(pg.PColorMeshItem(*corners, excess, enableAutoLevels=False, **scale))
+            mesh = pg.PColorMeshItem(*corners, shades, colorMap=self._colors, levels=(0, 1), enableAutoLevels=False)
+            self.search.addItem(mesh)
         sigma = search.length_scale.m_as("Hz")
         mark = {"symbol": "x", "symbolBrush": "w", "symbolPen": None, "symbolSize": 12}
         self.search.addItem(curve(np.array([search.regularization]), np.array([sigma]), pen=None, **mark))
         _title(self.search, f"Cross-validation: σ = {si(sigma, 'Hz', 3)}, λ = {search.regularization:.2g}")
-        self.search.setToolTip("The error of each pair: dark is the least, and yellow up to 30 times that or more.")
+
+
+def _shade(ratio: Any) -> Any:
+    """From 0 at the least error to 1 at a hundred times that. The root spreads the valley over most of the colours."""
+    return np.sqrt(np.log10(np.clip(ratio, 1, 100)) / 2)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ class Estimator(QtWidgets.QLabel):
     """It stands for PyMeasure's `EstimatorWidget`, whose thread aborts the process at exit under PySide6."""
 
     def __init__(self, window: Any) -> None:
-        super().__init__(wordWrap=True, textFormat=QtCore.Qt.TextFormat.PlainText)
+        super().__init__(textFormat=QtCore.Qt.TextFormat.PlainText)
+        self.setMinimumSize(1, 2 * self.fontMetrics().lineSpacing() + 2)  # a second line must not move the buttons
         self._window = window
         self._paces: dict[str, list[float]] = {}
         self._timer = QtCore.QTimer(self, singleShot=True, interval=250)
@@ -42,7 +43,7 @@ class Estimator(QtWidgets.QLabel):
                 )
         except (SdshError, OSError, ValueError):
             pass  # the inputs are half typed. Queue says what is wrong
-        self.setText("\n".join(lines) or " ")
+        self.setText("\n".join(lines))
 
     def note(self, experiment: Any) -> None:
         """For a run that is being queued."""
@@ -73,8 +74,7 @@ class Estimator(QtWidgets.QLabel):
         """The mean time and disk space of the runs that differ from the inputs by `changes`."""
         costs = []
         for change in changes[:: 1 + len(changes) // _SAMPLED]:
-            procedure = self._window.make_procedure()
-            procedure.set_parameters(change)
+            procedure = self._window.sequencer.procedure(change)
             procedure.bench_config = lambda: self._window.bench.config  # the simulated one may have no file yet
             procedure.validate()
             seconds, size = _guess(procedure)

@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 from pymeasure.experiment import FloatParameter, Results
 from pymeasure.experiment.results import replace_placeholders
 
+from pymeasure_sdsh.campaigns.folder import INDEX, MANIFEST
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
@@ -35,6 +36,18 @@ def new_results(procedure: SpectrumProcedure, directory: str, pattern: str, list
     return Results(procedure, str(folder / f"{check_name(f'{name}_{number}', 'Filename')}{CSV}"))
 
 
+def expand(path: Path) -> list[Path]:
+    """A folder, or a campaign's index, stands for the results in it."""
+    if path.name in (INDEX, MANIFEST) and path.with_name(MANIFEST).is_file():
+        path = path.parent
+    if not path.is_dir():
+        return [path]
+    found = sorted(each for each in path.glob(f"*{JSON}") if each.with_suffix(CSV).is_file())
+    if not found:
+        raise InputError(f"{path} holds no result. To analyse records, open the files themselves.")
+    return found
+
+
 def is_result(path: Path) -> bool:
     """A scope's export is a CSV too, so the content decides."""
     with path.open("rb") as file:
@@ -58,6 +71,8 @@ def open_results(path: Path, classes: Iterable[type[SpectrumProcedure]]) -> Resu
         results = Results(procedure, str(rows))
     except Exception as error:  # PyMeasure raises bare ones
         raise InputError(f"{rows}: its parameters cannot be read ({error}). Analyse its record again.") from error
+    known = procedure.parameter_objects()
+    procedure.conditions = {key: str(value) for key, value in values.items() if key not in known}  # a campaign's, say
     procedure.result = result
     return results
 

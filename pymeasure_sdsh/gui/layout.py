@@ -27,9 +27,9 @@ def arrange(window: Any) -> None:
     window.statusBar().addWidget(window.status, 1)
 
     screen, character = window.screen().availableGeometry(), window.fontMetrics().averageCharWidth()
-    width, height = min(screen.width() - 16, 240 * character), min(screen.height() - 40, 140 * character)
+    width, height = min(screen.width() - 16, 270 * character), min(screen.height() - 70, 155 * character)
     window.resize(width, height)
-    side = 42 * character
+    side = 49 * character
     window.resizeDocks([dock], [side], QtCore.Qt.Orientation.Horizontal)
     panel = max(side, width // 4)
     above.setSizes([max(width - side - panel, side), panel])

@@ -13,18 +13,15 @@ from pymeasure_sdsh.errors import Aborted
 from pymeasure_sdsh.gui.files import discard_if_empty
 
 
-class Question:
-    """Something for the operator to do, such as patching a delay. The run waits for `answer`."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.answered = threading.Event()
-
-
 class RunManager(Manager):
     """After an abort or a failure the waiting runs pause until `resume`. With none waiting, a new run starts."""
 
-    asked = QtCore.Signal(object)
+    _worker: Any
+    _monitor: Any
+    _running_experiment: Any
+
+    asked = QtCore.Signal(str, object)
+    """What the operator is to do, and the Event to set once it is done."""
     ended = QtCore.Signal(object)
     """For a run that has finished, failed or been aborted, before the next one starts."""
 
@@ -87,10 +84,10 @@ class RunManager(Manager):
         self.stage = stage
 
     def _ask(self, procedure: Any, text: str) -> None:
-        question = Question(text)
+        done = threading.Event()
         self.stage = "Waiting for you"
-        self.asked.emit(question)
-        while not question.answered.wait(0.05):
+        self.asked.emit(text, done)
+        while not done.wait(0.05):
             if procedure.should_stop():
                 raise Aborted("The run was aborted.")
 

@@ -1,11 +1,16 @@
-"""How the window tells of trouble: the banner, and the log tab."""
+"""How the window speaks to the user: the banner, the prompt and the log tab."""
 
 import html
 import logging
+import threading
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 from pymeasure.display.log import LogHandler
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
+
+Item = TypeVar("Item")
 
 # Each states both colours, so that it can be read under a dark theme too.
 ERROR = "background: #fde7e9; color: #7a0012; border: 1px solid #b00020; border-radius: 3px;"
@@ -51,6 +56,46 @@ class Banner(QtWidgets.QFrame):
     def dismiss(self) -> None:
         self.label.clear()
         self.hide()
+
+
+class Prompt(QtWidgets.QDialog):
+    """What a run asks of the operator, such as patching a delay. The window stays usable."""
+
+    def __init__(self, parent: QtWidgets.QWidget) -> None:
+        super().__init__(parent, windowTitle="The run waits for you", minimumWidth=320)
+        self.label, self._done = text_label(), threading.Event()
+        self.buttons = QtWidgets.QDialogButtonBox(accepted=self.accept, rejected=self.reject)
+        for text, role in (("Done", "AcceptRole"), ("Abort the run", "RejectRole")):
+            # An Enter that was meant for an input must not vouch for a fibre.
+            self.buttons.addButton(text, getattr(QtWidgets.QDialogButtonBox.ButtonRole, role)).setAutoDefault(False)
+        column = QtWidgets.QVBoxLayout(self)
+        column.addWidget(self.label)
+        column.addWidget(self.buttons)
+        self.accepted.connect(lambda: self._done.set())
+
+    def ask(self, text: str, done: threading.Event) -> None:
+        self._done = done
+        self.label.setText(text)
+        self.show()
+        for button in self.buttons.buttons():
+            button.setDefault(False)
+        self.setFocus()
+        QtWidgets.QApplication.alert(self.parent())
+
+
+def counted(window: QtWidgets.QWidget, text: str, items: Sequence[Item]) -> Iterator[Item]:
+    """If going through the items takes long, a dialog shows the progress and can stop it."""
+    dialog = QtWidgets.QProgressDialog(text, "Stop", 0, len(items), window, minimumDuration=700)
+    dialog.setWindowModality(QtCore.Qt.WindowModality.WindowModal)
+    try:
+        for index, item in enumerate(items):
+            dialog.setValue(index)
+            if dialog.wasCanceled():
+                return
+            yield item
+    finally:
+        dialog.reset()
+        dialog.deleteLater()
 
 
 class LogTab(TabWidget, QtWidgets.QPlainTextEdit):

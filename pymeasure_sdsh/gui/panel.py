@@ -8,7 +8,7 @@ from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import Aborted
 from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.gui.axes import typeset
+from pymeasure_sdsh.gui.axes import unbroken
 from pymeasure_sdsh.gui.messages import ERROR, WARNING, markup, text_label
 from pymeasure_sdsh.results.summary import headlines
 from pymeasure_sdsh.units import si
@@ -57,7 +57,10 @@ class RunPanel(QtWidgets.QScrollArea):
 
 
 def _table(result: Result) -> str:
-    rows = [(label, typeset(text)) for label, text in headlines(result) if label != "Spurs"]
+    rows = [(label, unbroken(text)) for label, text in headlines(result) if label != "Spurs"]
+    if result.linewidth.beta is None:
+        last = max(index for index, (label, _) in enumerate(rows) if label.startswith(("Delay", "Noise", "Intrinsic")))
+        rows.insert(last + 1, ("Beta linewidth", "not given by this record"))
     strongest = sorted(result.spurs, key=lambda spur: -spur.power_dbc)[:_MAX_SPURS]
     spurs = [
         f"{si(spur.frequency.m_as('Hz'), 'Hz', 4)}: {spur.power_dbc:.1f} dBc, {spur.origin}"
@@ -66,5 +69,8 @@ def _table(result: Result) -> str:
     if weaker := len(result.spurs) - len(spurs):
         spurs.append(f"and {weaker} weaker")
     rows.append(("Spurs", "\n".join(spurs) or "none"))
-    cells = (f"<tr><td style='color: gray'>{markup(label)}</td><td>{markup(text)}</td></tr>" for label, text in rows)
+    cells = (
+        f"<tr><td style='color: #707070; padding-right: 6px'>{markup(label)}</td><td>{markup(text)}</td></tr>"
+        for label, text in rows
+    )
     return f"<table cellpadding='2' cellspacing='0'>{''.join(cells)}</table>"

@@ -12,6 +12,7 @@ from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui.axes import typeset
 from pymeasure_sdsh.gui.files import delete_result
 from pymeasure_sdsh.gui.messages import markup
+from pymeasure_sdsh.gui.spectra import Trace
 from pymeasure_sdsh.units import si
 
 _NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4
@@ -34,11 +35,19 @@ def fill(browser: Any, experiment: Experiment) -> None:
     item, procedure, result = experiment.browser_item, experiment.procedure, experiment.procedure.result
     parameters = procedure.parameter_objects()
     cells = [_shown(parameters[name]) if name in parameters else "" for name in browser.display_parameters]
+    swept = [_shown(parameters[name]) for name in getattr(procedure, "swept", ())]
+    for trace in experiment.curve_list:
+        if isinstance(trace, Trace):
+            trace.caption = ", ".join(dict.fromkeys(filter(None, [*cells, *swept, *procedure.conditions.values()])))
     cells.append("")
     if result is not None and (width := result.linewidth.intrinsic) is not None:
         cells[-1] = "≤ " * result.linewidth.intrinsic_is_upper_bound + typeset(si(width.m_as("Hz"), "Hz", 3))
     others = (value for name, value in parameters.items() if name not in ("bench_file", *browser.display_parameters))
-    cells.append(", ".join(f"{other.name} {_shown(other)}" for other in others if other.value != other.default))
+    changed = {other.name: _shown(other) for other in others if other.value != other.default}
+    cells.append(", ".join(f"{name}: {text}" for name, text in (procedure.conditions | changed).items()))
+    icon = item.icon(0)
+    icon.addPixmap(icon.pixmap(24), QtGui.QIcon.Mode.Selected)  # or the selection would tint the run's colour
+    item.setIcon(0, icon)
     for column, text in enumerate(cells, _DISPLAYS):
         item.setText(column, text)
         item.setToolTip(column, text and markup(text))
@@ -81,7 +90,11 @@ def _shown(parameter: Any) -> str:
         return " | ".join(Path(path).name for path in parameter.split(parameter.value))
     if isinstance(value := parameter.value, bool):
         return "on" if value else "off"
-    return value if isinstance(value, str) else f"{value} {getattr(parameter, 'units', None) or ''}".strip()
+    return (
+        value
+        if isinstance(value, str)
+        else f"{str(value).removesuffix('.0')} {getattr(parameter, 'units', None) or ''}".strip()
+    )
 
 
 def _open(path: Path) -> None:

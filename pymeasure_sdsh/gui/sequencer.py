@@ -12,7 +12,7 @@ from pymeasure.display.widgets.sequencer_widget import LineEditDelegate, Sequenc
 from pymeasure.experiment.sequencer import SequenceEvaluationError, SequenceHandler
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.gui.messages import text_label
+from pymeasure_sdsh.gui.messages import counted, text_label
 
 MAX_RUNS = 1000
 _TOO_LONG = f"a sequence has at most {MAX_RUNS} runs. Use `sdsh campaign` for more"
@@ -106,7 +106,7 @@ class Sequencer(SequencerWidget):
         self.tree.setModel(SequencerTreeModel(self.data, parent=self))
         self.tree.setItemDelegateForColumn(2, _Editor(self))
         self.tree.setIndentation(8)
-        for column, characters in enumerate((7, 17, 10)):
+        for column, characters in enumerate((7, 19, 10)):
             self.tree.setColumnWidth(column, characters * self.fontMetrics().averageCharWidth())
         self.names_choices.sort(key=lambda label: inputs.index(self.names_inv[label]))
         for button, text in ((self.add_root_item_btn, "Add root"), (self.remove_tree_item_btn, "Remove")):
@@ -116,7 +116,7 @@ class Sequencer(SequencerWidget):
             f"{parameters[name].name}: {unit}" for name in inputs if (unit := getattr(parameters[name], "units", 0))
         ]
         hint = text_label("color: gray;")
-        hint.setText("Such as [-3, 0, 3], ['short', 'long'] or ['79 MHz', '81 MHz']. Point here for the units.")
+        hint.setText("Such as [-3, 0, 3] or ['short', 'long'].\nPoint here for the numbers' units.")
         hint.setToolTip("\n".join(["Bare numbers count in these units.", *units]))
         self.layout().insertWidget(2, hint)
         self.layout().setContentsMargins(6, 6, 6, 6)
@@ -130,17 +130,29 @@ class Sequencer(SequencerWidget):
         """The parameters that each run of the sequence sets."""
         return [dict(ChainMap(*entry[::-1])) for entry in self.get_sequence()]
 
+    def procedure(self, changes: dict[str, Any]) -> Any:
+        """The one that the inputs describe, but for `changes`."""
+        procedure = self._parent.make_procedure()
+        for name, value in changes.items():
+            try:
+                procedure.set_parameters({name: value})
+            except (ValueError, TypeError) as error:
+                raise InputError(f"The sequence sets {self.names[name]} to {value!r}. {error}") from error
+        procedure.swept = list(changes)
+        return procedure
+
     def queue_sequence(self) -> None:
         window = self._parent
         with window.telling():
-            procedures = []
-            for changes in self.changes():
-                procedures.append(procedure := window.make_procedure())
-                procedure.set_parameters(changes)
+            procedures, sequence = [], self.changes()
+            for changes in counted(window, "Checking the sequence…", sequence):
+                procedures.append(procedure := self.procedure(changes))
                 window.check(procedure)
+            if len(procedures) < len(sequence):
+                return
             if not procedures:
                 raise InputError("The sequence is empty. Press Add root, choose a parameter and type its values.")
-            for procedure in procedures:
+            for procedure in counted(window, "Queueing…", procedures):
                 window.queue(procedure=procedure)
                 if window.banner.isVisibleTo(window):
                     break

@@ -27,7 +27,8 @@ LAYERS = {
     "Bridged": "Dots: rows at a pole, which say more of the model than of the measurement",
     "Truth": "Black: the simulated laser's own spectrum",
 }
-_LEGEND_ROWS = 8
+_KEYS = {"INV": "INV", "Model": "Model", "Floor": "Floor S<sub>ε</sub>/4", "Truth": "Truth"}
+_LEGEND_ROWS = 6
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class Trace:
     def __init__(self, tab: "SpectrumTab", results: Results, color: Any) -> None:
         self.wdg, self.results, self.color = tab, results, pg.mkColor(color)
         self.loaded, self.selected = False, False
+        self.caption = ""
+        """What tells this run from the others, for the legend."""
         self.layers: Collection[str] = ()
         self.items: dict[str, Any] = {}
         """What is in the plot: the spectrum under "Spectrum", and each layer under its name."""
@@ -93,7 +96,7 @@ class Trace:
 
     def title(self) -> str:
         procedure = self.results.procedure
-        name = f"{Path(self.results.data_filename).stem}  {getattr(procedure, 'label', '')}".strip()
+        name = f"{Path(self.results.data_filename).stem}  {self.caption}".strip()
         return name[:40] + "…" * (len(name) > 40) + " ⚠" * bool(procedure.result.warnings)
 
     def _draw(self, name: str) -> Any:
@@ -157,13 +160,14 @@ class SpectrumTab(TabWidget, QtWidgets.QWidget):
             xRange=(3, 7), yRange=(-140, -40) if view is SSB else (0, 6) if view is FREQUENCY else (-14, -4)
         )
         self.plot.enableAutoRange()
-        self.legend = legend(self.plot)
+        self.legend = legend(self.plot, (-8, -8) if view is FREQUENCY else (-8, 8))
         self.beta = curve(np.empty(0), np.empty(0), pen=pen("#707070", 1.2, "dash-dot"))
         if view is FREQUENCY:
             self.plot.addItem(self.beta, ignoreBounds=True)
             self.beta.setData(*np.outer([1, BETA_SLOPE], np.logspace(-3, 11, 141)))
         self._timer = QtCore.QTimer(self, singleShot=True, interval=0)
         self._timer.timeout.connect(self._annotate)
+        self._annotate()
         box = QtWidgets.QVBoxLayout(self)
         box.setContentsMargins(0, 0, 0, 0)
         box.addWidget(self.plot)
@@ -196,9 +200,12 @@ class SpectrumTab(TabWidget, QtWidgets.QWidget):
         named = sorted(drawn, key=lambda trace: trace.selected)[-_LEGEND_ROWS:]
         rows = [(trace.color, trace.title()) for trace in drawn if trace in named]
         self.legend.clear()
-        # Stand-ins, because a click on a legend's line hides it behind the back of the list of runs.
         for color, title in rows:
             self.legend.addItem(pg.PlotDataItem(pen=pen(color, 2)), markup(title))
+        keys = {name: item for trace in drawn for name, item in trace.items.items() if name in _KEYS}
+        for name, item in keys.items():
+            self.legend.addItem(item, _KEYS[name])
         if self.view is FREQUENCY:
             self.legend.addItem(self.beta, "β-separation line")
         self.legend.setVisible(bool(rows))
+        self.beta.setVisible(bool(rows))

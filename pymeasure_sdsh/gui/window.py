@@ -1,11 +1,11 @@
 """The window."""
 
 import gc
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from pymeasure.display.manager import Experiment
 from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
@@ -19,9 +19,9 @@ from pymeasure_sdsh.gui import layout, runs, spectra
 from pymeasure_sdsh.gui.bench import BenchChooser
 from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
 from pymeasure_sdsh.gui.estimate import Estimator
-from pymeasure_sdsh.gui.files import is_result, new_results, open_results, records_of
-from pymeasure_sdsh.gui.manager import Question, RunManager
-from pymeasure_sdsh.gui.messages import Banner, LogTab
+from pymeasure_sdsh.gui.files import expand, is_result, new_results, open_results, records_of
+from pymeasure_sdsh.gui.manager import RunManager
+from pymeasure_sdsh.gui.messages import Banner, LogTab, Prompt, counted
 from pymeasure_sdsh.gui.pages import Pages
 from pymeasure_sdsh.gui.panel import RunPanel
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
@@ -39,11 +39,11 @@ class SdshWindow(ManagedWindowBase):
     :param widget_list: further tabs, as in PyMeasure.
     """
 
-    procedures: ClassVar[Mapping[str, type[SpectrumProcedure]]] = {
-        "Single delay": MeasureProcedure,
-        "Several delays, fused": MultiDelayProcedure,
-    }
-    """What the window offers, by title. It adds the analysis of stored records unless one is among them."""
+    procedures: Sequence[tuple[str, type[SpectrumProcedure]]] = (
+        ("Single delay", MeasureProcedure),
+        ("Several delays, fused", MultiDelayProcedure),
+    )
+    """What the window offers, with titles. It adds the analysis of stored records unless one is among them."""
     displays: Iterable[str] = ("label",)
     """The parameters that have a column in the list of runs."""
 
@@ -57,7 +57,7 @@ class SdshWindow(ManagedWindowBase):
         files: Iterable[str | PathLike[str]] = (),
         widget_list: Iterable[Any] = (),
     ) -> None:
-        first = next(iter(self.procedures.values()))
+        first = self.procedures[0][1]
         self.bench = BenchChooser(bench_file, scenario, scope)
         self.spectra = [spectra.SpectrumTab(view) for view in (spectra.PHASE, spectra.FREQUENCY, spectra.SSB)]
         self.diagnostics, self.log_widget = DiagnosticsTab(), LogTab()
@@ -68,8 +68,8 @@ class SdshWindow(ManagedWindowBase):
         """What went wrong in a run that closing the window aborted."""
         self._closing = False
         self._followed: Experiment | None = None
-        self._prompt: QtWidgets.QMessageBox | None = None
-        self.directory, self.filename = Path(directory).absolute(), ""
+        self.prompt = Prompt(self)
+        self.directory, self.filename = str(Path(directory).absolute()), ""
         self.setAcceptDrops(True)
         self._connect()
         self._offer_bench()
@@ -77,7 +77,8 @@ class SdshWindow(ManagedWindowBase):
         self.log.addHandler(self.log_widget.handler)
         # Python collects on whichever thread allocates, and Qt's objects crash if they die on a run's thread.
         self._collector = GarbageCollector(0.5)
-        self.open_files(files)
+        if files:  # once the window is up, and a subclass has finished its own setting up
+            QtCore.QTimer.singleShot(0, lambda: self.open_files(files))
 
     def check(self, procedure: SpectrumProcedure) -> None:
         """Give a measurement its bench, and refuse what cannot work."""
@@ -101,20 +102,24 @@ class SdshWindow(ManagedWindowBase):
 
     def open_files(self, paths: Iterable[str | PathLike[str]]) -> None:
         """Show stored results. Queue any other file for analysis, with the settings of the analysis form."""
-        refusals = []
-        for path in (Path(path).absolute() for path in paths):
-            try:
-                if is_result(path):
-                    self._open_result(path)
-                else:
-                    self.pages.choose(AnalyzeProcedure)
-                    self.inputs.set_values({"records": str(path)})
-                    self.queue()
-                    refusals.append(self.banner.label.text())
-            except (SdshError, OSError) as error:
-                refusals.append(describe(error))
-        if any(refusals):
-            self.banner.tell("\n".join(filter(None, refusals)))
+        refusals, opened = [], None
+        with self.telling():
+            files = [file for path in paths for file in expand(Path(path).absolute())]
+            for path in counted(self, "Opening…", files):
+                try:
+                    if is_result(path):
+                        opened = self._open_result(path)
+                    else:
+                        self.pages.choose(AnalyzeProcedure)
+                        self.inputs.set_values({"records": str(path)})
+                        self.queue()
+                        refusals.append(self.banner.label.text())
+                except (SdshError, OSError) as error:
+                    refusals.append(describe(error))
+            if opened:
+                self._select(opened)
+            if any(refusals):
+                raise InputError("\n".join(filter(None, refusals)))
 
     def analyze_again(self, experiments: list[Experiment]) -> None:
         """Put the runs' records and the first one's settings into the analysis form, to be changed and queued."""
@@ -221,7 +226,7 @@ class SdshWindow(ManagedWindowBase):
         self.status, self.estimate = QtWidgets.QLabel(textFormat=QtCore.Qt.TextFormat.PlainText), Estimator(self)
         self.go_on_box = QtWidgets.QCheckBox("Go on after a failure")
         self.again_button = QtWidgets.QPushButton("Analyse again")
-        self.pages = Pages(self, self.procedures)
+        self.pages = Pages(self, dict(self.procedures))
         runs.prepare(self.browser)
 
     def _layout(self) -> None:
@@ -239,7 +244,9 @@ class SdshWindow(ManagedWindowBase):
         self.layers.changed.connect(self._show_selection)
         self.manager.queued.connect(self._listed)
         self.manager.ended.connect(self._ended)
-        self.manager.asked.connect(self._ask)
+        self.manager.asked.connect(self.prompt.ask)
+        self.prompt.rejected.connect(self.abort)
+        self.tabs.currentChanged.connect(lambda tab: self.layers.setEnabled(tab < len(self.spectra)))
         self._clock = QtCore.QTimer(self)
         self._clock.timeout.connect(self._refresh)
         self._clock.start(200)
@@ -252,13 +259,12 @@ class SdshWindow(ManagedWindowBase):
         self.estimate.update_soon()
 
     def _chosen(self) -> list[Experiment]:
-        items = self.browser.selectedItems()
-        return [run for run in self.manager.experiments.queue if run.browser_item in items]
+        return [run for run in self.manager.experiments.queue if run.browser_item.isSelected()]
 
     def _show_selection(self) -> None:
-        chosen, layers = self._chosen(), self.layers.chosen()
+        layers = self.layers.chosen()
         for run in self.manager.experiments.queue:
-            wish = (True, layers) if run in chosen else (False, [])
+            wish = (True, layers) if run.browser_item.isSelected() else (False, [])
             for trace in run.curve_list:
                 if isinstance(trace, spectra.Trace) and (trace.selected, trace.layers) != wish:
                     trace.selected, trace.layers = wish
@@ -275,7 +281,7 @@ class SdshWindow(ManagedWindowBase):
         )
         self._followed = experiment
 
-    def _open_result(self, path: Path) -> None:
+    def _open_result(self, path: Path) -> Experiment:
         same = (
             run
             for run in self.manager.experiments.queue
@@ -286,7 +292,7 @@ class SdshWindow(ManagedWindowBase):
             experiment.browser_item.setProgress(100)
             self.manager.load(experiment)
             runs.fill(self.browser, experiment)
-        self._select(experiment)
+        return experiment
 
     def _listed(self, experiment: Experiment) -> None:
         self.estimate.note(experiment)
@@ -295,8 +301,7 @@ class SdshWindow(ManagedWindowBase):
     def _ended(self, experiment: Experiment) -> None:
         """Show the run, unless the user is looking at another."""
         procedure = experiment.procedure
-        if self._prompt is not None:
-            self._prompt.close()
+        self.prompt.hide()
         self.estimate.learn(experiment, self.manager.elapsed())
         if procedure.truth and procedure.result:  # the next run may change the simulated laser
             truth = procedure.truth(procedure.result.spectrum.frequency)
@@ -309,15 +314,6 @@ class SdshWindow(ManagedWindowBase):
         if self.selected() in (None, self._followed):
             self._select(experiment)
         self._show_selection()
-
-    def _ask(self, question: Question) -> None:
-        box = self._prompt = QtWidgets.QMessageBox(self, text=question.text, standardButtons=_Button.Ok | _Button.Abort)
-        box.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        box.setWindowTitle("The run waits for you")
-        box.button(_Button.Ok).clicked.connect(question.answered.set)
-        box.button(_Button.Abort).clicked.connect(self.abort)
-        box.setEscapeButton(_Button.Abort)
-        box.open()
 
     def _refresh(self) -> None:
         manager, waiting = self.manager, self.manager.waiting()
