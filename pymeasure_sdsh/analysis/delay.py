@@ -24,7 +24,7 @@ class Candidate:
 
     @property
     def convincing(self) -> bool:
-        return self.gain > 50 and self.explained > 0.3
+        return self.gain > 15 and self.explained > 0.3
 
 
 def find_delay(bins: Bins, floor: Floor, stated: float | None) -> Candidate | None:

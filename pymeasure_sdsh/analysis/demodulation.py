@@ -15,8 +15,8 @@ from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si
 
-SAFE_SNR = 50.0
-"""17 dB: noise alone then slips the phase less than once in 10**20 samples."""
+SAFE_SNR = 22.0
+"""13.4 dB: noise alone then slips the phase about once in 10**10 samples."""
 MIN_OUTPUTS = 1024
 _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution

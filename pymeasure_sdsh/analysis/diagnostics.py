@@ -17,20 +17,23 @@ _MORE_SIGNAL = "Raise the optical power, align the polarisation, or narrow the s
 
 def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> Iterator[str]:
     health = sums.health
-    if (clipped := health.clipped / health.inspected) > 1e-5:
+    if (clipped := health.clipped / health.inspected) > 1e-3:  # fewer are peaks of the noise, and harmless
         yield (
             f"The record is clipped: {_percent(clipped)} of its samples lie at the ADC's limits. Clipping folds "
             "harmonics into the band and raises the floor. Widen the scope's range, or lower the optical power."
         )
     if demodulator.narrowed or demodulator.snr < SAFE_SNR / 2:
-        cut = f", to which the band was cut so that the phase does not slip" if demodulator.narrowed else ""
+        cut = ", to which the band was cut so that the phase does not slip" if demodulator.narrowed else ""
         yield (
             f"Low SNR: the beat is {_decibels(demodulator.snr)} above the noise within {si(demodulator.band, 'Hz', 3)} "
             f"of the carrier{cut}. {_MORE_SIGNAL}."
         )
     left_out = f" {_percent(1 - used)} of the record was left out, and the spectrum starts at {si(bins.frequency[0], 'Hz', 3)}."
-    if health.dropouts:
-        yield f"The beat has {_count(health.dropouts, 'drop-out')}.{left_out} Check the laser's lock, the fibre connectors and the polarisation."
+    if health.dark_cells:
+        yield (
+            f"The beat has drop-outs, for {_percent(health.dark_cells / health.cells)} of the time.{left_out} "
+            "Check the laser's lock, the fibre connectors and the polarisation."
+        )
     if health.jumps:
         yield (
             f"The phase slips or jumps in {_count(health.jumps, 'place')}.{left_out} Look for mode hops, knocks on the "
@@ -46,13 +49,6 @@ def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> 
             f"The noise changes during the record, by {_decibels(change[0])} near {si(change[1], 'Hz', 2)}: it is not "
             "stationary, and the spectrum is its mean. Let the laser settle, and check its lock."
         )
-    if len(sums.levels[0].sums) == 4:
-        first, second, real, imaginary = sums.levels[0].density()[:, FIRST_BIN:]
-        if (
-            np.sum(real**2 + imaginary**2 > 0.98 * first * second) > 0.9 * first.size
-            and (bins.pedestal < 1e-6 * bins.psd).all()
-        ):
-            yield "The two channels hold the same samples, so their cross-spectrum gains nothing. Use two detectors."
 
 
 def too_spoilt(health: Health, snr: float) -> str:
@@ -63,9 +59,9 @@ def too_spoilt(health: Health, snr: float) -> str:
             f"all through the record. {_MORE_SIGNAL}, or lower --max-frequency."
         )
     return (
-        f"Too little of the record holds a steady beat: it has {_count(health.dropouts, 'drop-out')}, "
-        f"{_percent(health.dark_cells / health.cells)} of it is dark, and the phase slips or jumps in "
-        f"{_count(health.jumps, 'place')}. Check the light, the laser's lock and the polarisation."
+        f"Too little of the record holds a steady beat: drop-outs take {_percent(health.dark_cells / health.cells)} "
+        f"of it, and the phase slips or jumps in {_count(health.jumps, 'place')}. Check the light, the laser's lock "
+        "and the polarisation."
     )
 
 

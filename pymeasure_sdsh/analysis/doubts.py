@@ -16,8 +16,20 @@ from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 _DB = 10 / np.log(10)
 
 
-def of_view(view: View, top: float) -> Iterator[str]:
+def of_analysis(
+    views: list[View], fit: Fit, regression: Regression | None, settings: Settings, top: float
+) -> Iterator[str]:
     """`top` is where the result ends."""
+    for view in views:
+        label = f"At the delay of {si(view.delay, 's')}: " if len(views) > 1 else ""
+        yield from (label + warning for warning in _view(view, top))
+    if len(views) > 1:
+        yield from _fusion(views, fit)
+    if regression:
+        yield from _regression(regression, fit, settings)
+
+
+def _view(view: View, top: float) -> Iterator[str]:
     yield from _delay(view)
     if imbalance := view.imbalance:
         yield (
@@ -43,6 +55,11 @@ def of_view(view: View, top: float) -> Iterator[str]:
             f"{arm.arm.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A dark record "
             "(--dark) checks it, and a second detector removes it."
         )
+    if (edge := view.roll_off) and edge < top:
+        yield (
+            f"The floor falls from {si(edge, 'Hz', 2)} on, as it does behind a filter. That filter weakens both "
+            "sidebands too, so from there the spectrum probably reads low by as much. Use more bandwidth."
+        )
     if misfit := _misfit(view, top):
         yield (
             f"The model does not fit the fringes: near {si(misfit[1], 'Hz', 2)} they differ from it by "
@@ -51,7 +68,7 @@ def of_view(view: View, top: float) -> Iterator[str]:
         )
 
 
-def of_regression(regression: Regression, fit: Fit, settings: Settings) -> Iterator[str]:
+def _regression(regression: Regression, fit: Fit, settings: Settings) -> Iterator[str]:
     search = regression.search
     error = search.error
     row, column = np.unravel_index(np.argmin(error), error.shape)
@@ -84,7 +101,7 @@ def of_regression(regression: Regression, fit: Fit, settings: Settings) -> Itera
         )
 
 
-def of_fusion(views: list[View], fit: Fit) -> Iterator[str]:
+def _fusion(views: list[View], fit: Fit) -> Iterator[str]:
     """Compare the views' levels in bands, each against the common fit."""
     bands = []
     for index, arm in enumerate(fit.arms):

@@ -111,7 +111,7 @@ def _rows(views: list[View], fit: Fit, model: Callable[[np.ndarray], np.ndarray]
     )
     averages, information, means = each[:, 0], each[:, 1], each[:, 2:]
     weights = information / information.sum(axis=0)
-    frequency, estimate, inverse, subtracted, floor, share, floor_error, delay_error, tone = (
+    frequency, estimate, inverse, subtracted, floor, share, floor_error, delay_error, tone, foreign = (
         means * weights[:, None]
     ).sum(axis=0)
     estimate, inverse, subtracted = np.array([estimate, inverse, subtracted]) / frequency**2
@@ -125,6 +125,7 @@ def _rows(views: list[View], fit: Fit, model: Callable[[np.ndarray], np.ndarray]
     centre = np.maximum(estimate, 1e-3 * smooth)
     low, high = centre * np.exp(-np.hypot(below, systematic)), centre * np.exp(np.hypot(above, systematic))
     high = np.where(estimate < centre, smooth * np.exp(np.hypot(below, systematic)), high)
+    low = np.where(foreign > 0, np.minimum(low, smooth * np.exp(-np.hypot(below, _Z * doubt))), low)
     if plain:
         centre = np.maximum(inverse, 1e-3 * smooth)
         low, high, smooth = np.minimum(low, centre), np.maximum(high, centre), smooth * np.nan
@@ -150,10 +151,12 @@ def _view_rows(
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(rows, bins.weight * values, size) / np.maximum(weight, 1e-30)
 
+    # Where the model is wrong, a view that leans on it knows less than its averages suggest.
+    bias = mean((1 - share) * np.abs(np.log(laser / fit.laser(frequency))))
     count = np.maximum(np.bincount(rows, minlength=size), 1)
     return [
         weight / (1 - 0.5 / count),  # neighbouring bins share half of their scatter
-        weight * (mean(share) ** 2 + 1e-12),
+        weight * (mean(share) ** 2 + 1e-12) / (1 + weight * bias**2),
         mean(frequency),
         mean(estimate * frequency**2),
         mean((bins.psd - bins.pedestal) / gain * frequency**2),
@@ -163,4 +166,5 @@ def _view_rows(
         mean(arm.floor(frequency) / expected * arm.floor_error(frequency)),
         np.abs(mean(slope)) * arm.delay_error,
         mean(tone * 1.0),
+        mean(disturbed(frequency, [tone for tone in view.tones if tone.one_sided]) * 1.0),
     ]

@@ -13,6 +13,7 @@ from pymeasure_sdsh.analysis.sidebands import Imbalance, find_imbalance
 from pymeasure_sdsh.analysis.spurs import Tone, disturbed, find_tones, suspects
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.units import si
 
 _STAGE = "Fitting the fringes"
 _CLEARLY = 10.0  # in log marginal likelihood
@@ -45,6 +46,20 @@ class View:
         return self.fit.arms[0].delay
 
     @property
+    def roll_off(self) -> float | None:
+        """Where the floor has fallen by 0.5 dB, if it falls ever faster as it does behind a filter."""
+        arm = self.fit.arms[0]
+        frequency = np.linspace(0.02, 1, 200) * arm.arm.bins.frequency[-1]
+        frequency = frequency[arm.floor_error(frequency) < 0.06]
+        if not frequency.size:
+            return None
+        loss = 10 * np.log10(arm.floor(frequency[:1]) / arm.floor(frequency))
+        first, later = (frequency[np.argmax(loss > limit)] for limit in (0.5, 1.0))
+        return (
+            float(first) if loss.max() > 1 and later - first < 0.7 * (first - frequency[0]) or loss.max() > 10 else None
+        )
+
+    @property
     def visible(self) -> int:
         return max(_visible(self.fit), 1) if self.seen else 0
 
@@ -72,9 +87,12 @@ def interpret(measurement: Measurement, stated: float | None, shape: str, progre
     contradicted = False
     if not found:
         if stated is None:
+            about = f" about the beat at {si(measurement.carrier, 'Hz')}" if measurement.beat else ""
             raise AnalysisError(
-                "No fringe is in sight, so the delay cannot be found from this record. State it with --delay, as in "
+                f"No fringe is in sight{about}, so the delay cannot be found. State it with --delay, as in "
                 "--delay 2.67us or --delay 530m, or use a longer fibre."
+                + " If that line is not the beat, name the beat with --carrier."
+                * bool(about)
             )
         # Without nulls only the amplitude tells the floor from the laser.
         floor = replace(floor, doubt=0.03) if measurement.quadratures and not bins.pedestal.any() else floor

@@ -53,7 +53,7 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
     from sklearn.kernel_ridge import KernelRidge  # slow to import, and only this method needs it
 
     pole = 1 / max(arm.delay for arm in fit.arms)
-    low = settings.krr_min_frequency.m_as("Hz") if settings.krr_min_frequency is not None else pole / 2
+    low = settings.plain("krr_min_frequency") or pole / 2
     frequency, target, span, excluded = _samples(fit, settings, low, top)
     if frequency.size < _LEAST_SAMPLES:
         return None

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
+from pymeasure_sdsh.analysis.plateau import Plateau
 from pymeasure_sdsh.analysis.result import Linewidth, Stability
 from pymeasure_sdsh.units import Quantity, quantity
 
@@ -55,80 +56,44 @@ def beta_linewidth(noise: Noise, time: float) -> float:
     return float(np.sqrt(8 * np.log(2) * area)) if area and not above[cells][-1] else np.nan
 
 
-def line_widths(noise: Noise, times: np.ndarray) -> np.ndarray:
-    """The FWHM of the line shape for each observation time. NaN where the time is too short to resolve the line."""
+def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
+    """The FWHM of the line shape for each observation time. NaN where the time is too short to resolve the line.
+
+    Noise below 1 / time counts as drift and is left out, but for its `white` part: a Lorentzian keeps its width.
+    """
     top = noise.frequency.max()
     lags = np.geomspace(0.01 / top, times.max(), 160)
     kernel = 2 * noise.sine_power(lags, 2) / noise.frequency**2
     widths = np.full(times.size, np.nan)
     for index, time in enumerate(times):
-        decay = np.maximum(kernel @ noise.between(1 / time), 1e-300)
+        cells, angle = np.flatnonzero(noise.width), np.pi * lags / time
+        level = min(white, np.interp(1 / time, noise.frequency[cells], noise.power[cells] / noise.width[cells]))
+        slow = 2 * np.pi * level * lags * (special.sici(2 * angle)[0] - np.sin(angle) ** 2 / angle)
+        decay = np.maximum(kernel @ noise.between(1 / time) + slow, 1e-300)
         end = min(time, lags[np.argmax(decay > 10)] if decay.max() > 10 else np.inf)
         lag = np.linspace(0, end, 2048)
         coherence = np.exp(-np.exp(np.interp(np.log(lag[1:]), np.log(lags), np.log(decay), left=-50)))
-        shape = fft.rfft(np.concatenate([[0.5], coherence * (1 - lag[1:] / time)]), 1 << 15).real
+        shape = fft.rfft(np.concatenate([[0.5], coherence]), 1 << 15).real
         half = shape.max() / 2
         last = np.flatnonzero(shape >= half)[-1]
         if last + 1 < shape.size:
             width = 2 * (last + (shape[last] - half) / (shape[last] - shape[last + 1])) / (lag[1] * (1 << 15))
-            widths[index] = width if 2 / time < width < top else np.nan
+            widths[index] = width if 1.2 / time < width < top else np.nan
     return widths
 
 
-def intrinsic_linewidth(frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> tuple[float, float | None]:
-    """π h₀ and its standard deviation, from S_ν in narrow bands. With no deviation, it is an upper bound.
-
-    The white level h₀ is the lowest stretch of S_ν less the flicker term, provided that this stretch is flat.
-    A fit of the whole spectrum would be pulled by any bump.
-    """
-    position, weight = np.log(frequency), error**-2.0
-    octaves = (np.abs(position[:, None] - position) < 0.7) * (level / error) ** 2
-    total = octaves.sum(axis=1)
-    upper = octaves @ (level * frequency) / total * (1 + 3 / np.sqrt(total))
-    lowest = np.argmin(upper)
-    flicker = upper[lowest] / (1 + 3 / np.sqrt(total[lowest]))
-    excess = level - flicker / frequency
-
-    def line(centre: float, half: float) -> tuple[float, float, float, float, float]:
-        """The mean excess and its slope in log f with their errors, and the flicker term there."""
-        near = np.abs(position - centre) <= half
-        w, x = weight[near], position[near]
-        x = x - w @ x / w.sum()
-        spread = max(w @ x**2, 1e-300)
-        term = w @ (flicker / frequency[near]) / w.sum()
-        return w @ excess[near] / w.sum(), w.sum() ** -0.5, w @ (x * excess[near]) / spread, spread**-0.5, term
-
-    centres = position[(position >= position[0] + 0.2) & (position <= position[-1] - 0.2)]
-    if not centres.size:
-        return float(np.pi * np.min(level + 2 * error)), None
-    mean, scatter, slope, slope_error, term = np.array([line(centre, 0.25) for centre in centres]).T
-    bound = np.min(mean + term + 2 * scatter)
-    # What flicker there is was itself measured with the white level in it, so it cannot be taken out where it rules.
-    flat = (term < 0.6 * mean) & (slope_error < 0.25 * mean) & (np.abs(slope) < 0.15 * mean + 1.5 * slope_error)
-    flat &= mean - 3 * scatter < 1.1 * bound
-    if not flat.any():
-        return float(np.pi * bound), None
-    best = np.flatnonzero(flat)[np.argmin((mean + 3 * scatter + 0.3 * term)[flat])]
-    plateau = flat & (np.abs(mean - mean[best]) < 2 * np.hypot(scatter, scatter[best]) + 0.01 * mean[best])
-    near = (np.abs(position[:, None] - centres[plateau]) <= 0.25).any(axis=1)
-    total = weight[near].sum()
-    white, term = weight[near] @ excess[near] / total, weight[near] @ (flicker / frequency[near]) / total
-    return float(np.pi * white), float(np.pi * np.sqrt(1 / total + (0.2 * term) ** 2 + (0.01 * white) ** 2))
-
-
-def linewidths(
-    noise: Noise, intrinsic: tuple[float, float | None], time: float | None, band: tuple[float, float]
-) -> Linewidth:
+def linewidths(noise: Noise, plateau: Plateau, time: float | None, band: tuple[float, float]) -> Linewidth:
     longest = 1 / band[0]
     time = time or longest
     times = np.geomspace(min(30 / band[1], longest), longest, max(round(4 * np.log10(band[1] / band[0] / 30)), 1) + 1)
+    white = 0.0 if plateau.deviation is None else plateau.level
     asked = np.append(times, min(time, longest))
-    beta, fwhm = np.array([beta_linewidth(noise, each) for each in asked]), line_widths(noise, asked)
+    beta, fwhm = np.array([beta_linewidth(noise, each) for each in asked]), line_widths(noise, asked, white)
     possible = time <= longest * (1 + 1e-9)
     return Linewidth(
-        _hertz(intrinsic[0]),
-        _hertz(intrinsic[1]),
-        intrinsic[1] is None,
+        _hertz(np.pi * plateau.level),
+        _hertz(plateau.deviation and np.pi * plateau.deviation),
+        plateau.deviation is None,
         _hertz(beta[-1]) if possible else None,
         _hertz(fwhm[-1]) if possible else None,
         quantity(float(time), "s"),

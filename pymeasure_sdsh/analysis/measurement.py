@@ -106,6 +106,10 @@ def _assemble(levels: list[Welch], skew: float | None) -> Bins:
     if skew is None:
         return bins
     coarse = bins.merged(log_labels(bins.frequency, 10))
+    if np.median(bins.pedestal / np.abs(bins.psd).clip(1e-300)) < 1e-7:
+        raise AnalysisError("The two channels hold the same samples. A cross-spectrum needs two detectors.")
+    if not np.any(coarse.psd * np.sqrt(coarse.weight) > 6 * coarse.pedestal):
+        raise AnalysisError("The two channels share no phase noise. Put both detectors on one interferometer.")
     pedestal = np.interp(bins.frequency, coarse.frequency, coarse.pedestal)
     return replace(bins, psd=bins.psd + pedestal, pedestal=pedestal)
 

@@ -1,7 +1,6 @@
 """The whole analysis: records in, a Result out."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from pymeasure_sdsh.analysis import doubts, report, sources
 from pymeasure_sdsh.analysis.equalisation import equalise, reach
 from pymeasure_sdsh.analysis.fringes import View, fuse, interpret
 from pymeasure_sdsh.analysis.result import Beat, Fringes, Result
-from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.settings import Settings, with_changes
 from pymeasure_sdsh.analysis.sources import Findings, Group
-from pymeasure_sdsh.errors import AnalysisError, InputError
+from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.units import quantity, si
 
@@ -42,14 +41,9 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         progress("Equalising", 0.98)
         low, high = (float(offset) for offset in spectrum.frequency.m_as("Hz")[[0, -1]])
         spurs, deepest = report.spurs(views), reach(views, fit)[1]
-        linewidth, stability = report.data_sheet(views, fit, spurs, (low, high), deepest, settings)
-        for view in views:
-            label = f"At the delay of {si(view.delay, 's')}: " if len(views) > 1 else ""
-            findings.warnings += [label + warning for warning in doubts.of_view(view, high)]
-        if len(views) > 1:
-            findings.warnings += doubts.of_fusion(views, fit)
-        if regression:
-            findings.warnings += doubts.of_regression(regression, fit, settings)
+        linewidth, stability, notes = report.data_sheet(views, fit, spurs, (low, high), deepest, settings)
+        findings.warnings += doubts.of_analysis(views, fit, regression, settings, high)
+    findings.notes += notes
     if settings.method == "inv":
         findings.notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
     if settings.method == "krr-pse" and not regression:
@@ -80,15 +74,6 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         _few(findings.warnings),
         tuple(dict.fromkeys(findings.notes)),
     )
-
-
-def with_changes(settings: Settings | None, changes: dict[str, Any]) -> Settings:
-    names = [field.name for field in fields(Settings)]
-    if settings is not None and not isinstance(settings, Settings):
-        raise InputError(f"settings: expected Settings, not {settings!r}. Give the sample rate as sample_rate=...")
-    if unknown := set(changes) - set(names):
-        raise InputError(f"{min(unknown)!r} is not a setting. They are {', '.join(names)}.")
-    return replace(settings or Settings(), **changes)
 
 
 def _part(progress: Progress, start: float, end: float) -> Progress:

@@ -7,15 +7,16 @@ from pymeasure_sdsh.analysis.bins import gain, log_labels
 from pymeasure_sdsh.analysis.fringes import View
 from pymeasure_sdsh.analysis.likelihood import trusted
 from pymeasure_sdsh.analysis.model import Fit
+from pymeasure_sdsh.analysis.plateau import find_plateau
 from pymeasure_sdsh.analysis.result import Fringes, Linewidth, Spur, Stability
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.units import Quantity, quantity
+from pymeasure_sdsh.units import Quantity, quantity, si
 
 _POINTS = 3000
 _DENSITY = "rad**2/Hz"
 
 
-def fringes(view: View, records: tuple[str, ...], carrier: float, top: float) -> Fringes:
+def fringes(view: View, records: tuple[str, ...], carrier: float | None, top: float) -> Fringes:
     """`top` is where the result ends."""
     arm, bins = view.fit.arms[0], view.measurement.bins
     shown = bins[bins.frequency <= max(3 * top, 3 / arm.delay)]
@@ -25,7 +26,7 @@ def fringes(view: View, records: tuple[str, ...], carrier: float, top: float) ->
     floor = float(krr.effective_floor(view.fit, 0, at).mean())
     return Fringes(
         records,
-        quantity(carrier, "Hz"),
+        None if carrier is None else quantity(carrier, "Hz"),
         quantity(float(arm.delay if view.seen else view.stated or arm.delay), "s"),
         quantity(float(arm.delay * arm.delay_error), "s") if view.seen else None,
         None if view.stated is None else quantity(view.stated, "s"),
@@ -58,16 +59,28 @@ def spurs(views: list[View]) -> tuple[Spur, ...]:
 
 def data_sheet(
     views: list[View], fit: Fit, tones: tuple[Spur, ...], band: tuple[float, float], reach: float, settings: Settings
-) -> tuple[Linewidth, Stability]:
-    """From the likelihood fit, whatever the method: it has no spikes, and sees the white plateau deepest."""
+) -> tuple[Linewidth, Stability, list[str]]:
+    """From the likelihood fit, whatever the method: it has no spikes, and sees the white plateau deepest.
+
+    The sentences are notes on the figures.
+    """
     edges = np.geomspace(*band, 1500)
     centres = (edges[1:] + edges[:-1]) / 2
+    density = fit.laser(centres) * centres**2
     own = [(spur.frequency.m_as("Hz"), spur.phase_rms.m_as("rad")) for spur in tones if spur.origin == "laser"]
-    noise = linewidth.Noise.of(edges, fit.laser(centres) * centres**2, [spur for spur in own if spur[0] <= band[1]])
-    intrinsic = linewidth.intrinsic_linewidth(*_bands(views, fit, (band[0], reach)))
-    time = None if settings.observation_time is None else settings.observation_time.m_as("s")
+    noise = linewidth.Noise.of(edges, density, [spur for spur in own if spur[0] <= band[1]])
+    plateau = find_plateau(*_bands(views, fit, (band[0], reach)))
+    time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
-    return linewidth.linewidths(noise, intrinsic, time, band), linewidth.stability(noise, (low, high), band)
+    widths, notes = linewidth.linewidths(noise, plateau, time, band), []
+    if np.any(density[centres > plateau.end] > 30 * plateau.level):
+        notes.append(
+            f"The intrinsic linewidth is read from a plateau that ends at {si(plateau.end, 'Hz', 2)}, and the noise "
+            "rises far above it further out. For a locked laser it is the lock's residual."
+        )
+    if widths.fwhm is None and (time or 0) * band[0] <= 1:
+        notes.append("The line is too narrow for the observation time, or too wide for the band, to give a FWHM.")
+    return widths, linewidth.stability(noise, (low, high), band), notes
 
 
 def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity:
@@ -91,8 +104,8 @@ def _bands(views: list[View], fit: Fit, band: tuple[float, float]) -> tuple[np.n
     """The measured S_ν less the floor, in 30 bands a decade, with its standard deviation."""
     parts = []
     for index, (view, arm) in enumerate(zip(views, fit.arms, strict=True)):
-        bins = arm.arm.bins
-        bins = bins[(bins.frequency >= band[0]) & (bins.frequency <= min(band[1], view.bins.frequency[-1]))]
+        bins, top = arm.arm.bins, min(band[1], view.bins.frequency[-1], view.roll_off or np.inf)
+        bins = bins[(bins.frequency >= band[0]) & (bins.frequency <= top)]
         signal, expected = fit.parts(index, bins)
         ratio = 1 + (bins.psd - expected) / signal
         doubt = arm.floor(bins.frequency) * arm.floor_error(bins.frequency) / signal

@@ -92,7 +92,8 @@ class Fringes:
     """The records of one delay, and the fit to their fringes. Uncertainties are one standard deviation."""
 
     records: tuple[str, ...]
-    carrier: Quantity
+    carrier: Quantity | None
+    """None for a PSD that came without its record."""
     delay: Quantity
     delay_uncertainty: Quantity | None
     """None where no fringe is visible, and the delay is the stated one."""

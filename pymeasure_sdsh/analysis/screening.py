@@ -20,7 +20,6 @@ class Health:
     inspected: int = 0
     cells: int = 0
     dark_cells: int = 0
-    dropouts: int = 0
     jumps: int = 0
     levels: np.ndarray = field(default_factory=lambda: np.zeros(_LEVELS.size, int))
 
@@ -56,7 +55,7 @@ def screen(phase: np.ndarray, power: np.ndarray, snr: float) -> Health:
     starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
     sizes = np.diff(starts, append=phase.size)
     level = np.add.reduceat(power, starts) / sizes
-    dark = level < max(min(12 / snr, 0.4), 0.003)
+    dark = level < max(min(20 / snr, 0.4), 0.02)
     jumped = np.zeros(starts.size, bool)
     if not dark.all():
         # Detection noise grows as the beat fades, and is no jump.
@@ -66,13 +65,13 @@ def screen(phase: np.ndarray, power: np.ndarray, snr: float) -> Health:
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
         jumped = largest > np.clip(3 * np.median(largest[~dark]) * allowance, 0.01, 1.8)
         # A slower jump hides among single steps, and shows between the means of cells.
-        means = np.add.reduceat(phase, starts) / sizes
-        if starts.size > 32:
-            moves = np.diff(means[:-1])
-            moves = np.abs(moves - np.median(moves))
-            jumped[:-2] |= moves > np.maximum(
-                14 * np.median(moves[~dark[:-2]] if not dark[:-2].all() else moves) * allowance[:-2], 0.05
-            )
+        means = (np.add.reduceat(phase, starts) / sizes)[:-1]
+        for lag, least in ((1, 0.05), (8, 0.7)):
+            if means.size > 32 * lag and (lit := ~dark[: means.size - lag]).any():
+                moves = means[lag:] - means[:-lag]
+                moves = np.abs(moves - np.median(moves[lit]))
+                far = moves > np.maximum(14 * np.median(moves[lit]) * allowance[: moves.size], least)
+                jumped[:-1] |= np.convolve(far, np.ones(lag + 1)) > 0
     near_dark = _widen(dark, 2)
     spoilt = _widen(jumped, 2) | near_dark
     if spoilt.any():
@@ -81,8 +80,7 @@ def screen(phase: np.ndarray, power: np.ndarray, snr: float) -> Health:
     return Health(
         cells=starts.size,
         dark_cells=int(dark.sum()),
-        dropouts=_runs(near_dark),
-        jumps=_runs(_widen(jumped & ~_widen(dark, 8), 2)),
+        jumps=_runs(_widen(jumped & ~_widen(dark, 16), 2)),
         levels=np.bincount(places, minlength=_LEVELS.size),
     )
 

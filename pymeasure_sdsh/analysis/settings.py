@@ -1,7 +1,7 @@
 """What a user may tell the analysis. Every setting has a default that needs no tuning."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -92,6 +92,11 @@ class Settings:
         if not isinstance(self.subtract_floor, bool):
             raise InputError(f"subtract_floor: expected true or false, not {self.subtract_floor!r}.")
 
+    def plain(self, name: str) -> float | None:
+        """A setting's number in the SI unit that it is held in."""
+        value = getattr(self, name)
+        return None if value is None else float(value.magnitude)
+
     def as_dict(self) -> dict[str, Any]:
         """Plain JSON values, from which `Settings(**values)` makes the same settings."""
 
@@ -101,6 +106,15 @@ class Settings:
             return f"{value.magnitude!r} {value.units:~}" if hasattr(value, "units") else value
 
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def with_changes(settings: Settings | None, changes: dict[str, Any]) -> Settings:
+    names = [field.name for field in fields(Settings)]
+    if settings is not None and not isinstance(settings, Settings):
+        raise InputError(f"settings: expected Settings, not {settings!r}. Give the sample rate as sample_rate=...")
+    if unknown := set(changes) - set(names):
+        raise InputError(f"{min(unknown)!r} is not a setting. They are {', '.join(names)}.")
+    return replace(settings or Settings(), **changes)
 
 
 def _several(value: Any) -> tuple[Any, ...]:

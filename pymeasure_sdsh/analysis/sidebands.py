@@ -78,10 +78,10 @@ def find_imbalance(quadratures: Quadratures, fit: Fit, excluded: np.ndarray) -> 
     delay, width = fit.arms[0].delay, bins.frequency[-1] / 40
     width = np.ceil(width * delay) / delay if bins.frequency[-1] * delay > 8 else width
     labels = (bins.frequency / width).astype(int)
-    previous = 0.0
+    bands = []
     for label in np.unique(labels):
         inside = (labels == label) & ~excluded
-        if inside.sum() < 8:
+        if inside.sum() < 4:
             continue
         # The noise may differ between the sides too, which does no harm: it gets a term of its own.
         design = np.stack([signal[inside], noise[inside]], axis=1)
@@ -89,9 +89,15 @@ def find_imbalance(quadratures: Quadratures, fit: Fit, excluded: np.ndarray) -> 
         weight = 2 * quadratures.weight / ((signal + noise)[inside] * amplitude)
         covariance = np.linalg.inv(design.T @ (design * weight[:, None]) + np.diag([1, 0.5**-2]))
         ratio = (covariance @ design.T @ (weight * quadratures.asymmetry[inside]))[0]
-        if abs(ratio) > max(MAX_IMBALANCE, 5 * covariance[0, 0] ** 0.5):
-            # The ratio belongs to the band's middle, and has risen to it from the band before.
-            back = (abs(ratio) - MAX_IMBALANCE) / max(abs(ratio) - previous, 1e-9)
-            return Imbalance(max(label + 0.5 - back, 0.25) * width, "lower" if ratio > 0 else "upper")
-        previous = min(abs(ratio), MAX_IMBALANCE)
+        bands.append(((label + 0.5) * width, ratio, 1 / covariance[0, 0]))
+    centres, ratios, precisions = np.array(bands).reshape(-1, 3).T
+    before = (0.0, 0.0)
+    for centre, precision in zip(centres, precisions, strict=True):
+        # Near the floor one band says little, and its neighbours help.
+        weights = precisions * (np.abs(np.log(centres / centre)) <= (0 if precision > 0.01**-2 else 0.35))
+        at, ratio = weights @ centres / weights.sum(), weights @ ratios / weights.sum()
+        if abs(ratio) > max(MAX_IMBALANCE, 4.5 / np.sqrt(weights.sum())):
+            crossing = np.interp(MAX_IMBALANCE, [before[1], abs(ratio)], [before[0], at])
+            return Imbalance(max(float(crossing), 10 * quadratures.resolution), "lower" if ratio > 0 else "upper")
+        before = (at, abs(ratio)) if abs(ratio) < MAX_IMBALANCE else before
     return None

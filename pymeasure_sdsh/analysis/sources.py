@@ -61,8 +61,8 @@ def opened(source: Any, settings: Settings, progress: Progress) -> Iterator[Reco
 
 
 def find_beats(record: Record, settings: Settings, findings: Findings) -> tuple[tuple[Channel, ...], list[Survey]]:
-    stated = None if settings.sample_rate is None else settings.sample_rate.m_as("Hz")
-    near = None if settings.carrier is None else settings.carrier.m_as("Hz")
+    stated = settings.plain("sample_rate")
+    near = settings.plain("carrier")
     channels = tuple(record.channel(name) for name in settings.channels)
     if not channels:
         channel, note = choose_channel(record, stated, near)
@@ -128,13 +128,13 @@ def _measure(record: Record, settings: Settings, before: list[Group], findings: 
         if known and known.rate == beat.rate and abs(known.carrier - beat.carrier) < 0.002 * beat.reach:
             beats[0] = replace(beat, carrier=known.carrier)
     dark = next((channel for channel in record.dark if channel.name == channels[0].name), None)
-    top = None if settings.max_frequency is None else settings.max_frequency.m_as("Hz")
+    top = settings.plain("max_frequency")
     measurement = measure(channels, beats, dark, top, progress)
     findings.warnings += measurement.warnings
     if channels[0].segments > 1:
         findings.notes.append(f"The spectrum is the mean of {channels[0].segments} segments, each analysed by itself.")
 
-    hint = None if settings.carrier is None else settings.carrier.m_as("Hz")
+    hint = settings.plain("carrier")
     if hint is None and (drive := record.rf_frequency_hz):
         # A double pass through the AOFS shifts twice.
         matches = (
@@ -147,5 +147,5 @@ def _measure(record: Record, settings: Settings, before: list[Group], findings: 
                 f"The beat was found at {si(measurement.carrier, 'Hz')}, but the AOFS was driven at {si(drive, 'Hz')}. "
                 "Check the generator and the sample rate, or name the beat with --carrier."
             )
-    stated = record.delay_s if settings.delay is None else settings.delay.m_as("s")
+    stated = settings.plain("delay") or record.delay_s
     return Group(measurement, channels, stated, None, true_carrier(measurement.carrier, beat, hint))

@@ -74,7 +74,7 @@ def _tones(bins: Bins, expected: np.ndarray, least: float, narrow: bool) -> list
     tones = []
     for peak in np.flatnonzero(ratio > threshold * background):
         around, level = psd[peak : peak + 7], background[peak] * expected[peak]
-        if np.argmax(around) != 3 or around[3] < 1.2 * max(min(around[:2]), min(around[-2:])):
+        if peak < 3 or np.argmax(around) != 3 or around[3] < 1.2 * max(min(around[:2]), min(around[-2:])):
             continue
         if narrow and min(around[0], around[6]) - level > 0.25 * (around[3] - level):
             continue  # wider than the window: a feature of the spectrum

@@ -1,7 +1,7 @@
 """A first look at a few stretches of a record: which channel holds a beat, where it is, and how strong."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -28,7 +28,7 @@ class Survey:
     power: float
     noise: float
     width: float
-    """The offset within which 98 % of the beat's power lies."""
+    """The offset within which 96 % of the beat's power lies."""
 
     @property
     def reach(self) -> float:
@@ -58,9 +58,7 @@ def spectrum(channel: Channel, rate: float, length: int, pieces: int = 16) -> tu
         codes = channel.read(segment, start, start + length)
         low, high = extremes(codes, channel, start)
         lowest, highest = min(lowest, low), max(highest, high)
-        iq = np.iscomplexobj(codes)
-        values = codes.astype(complex if iq else float)
-        bins = fft.fftshift(fft.fft(values * window)) if iq else fft.rfft((values - values.mean()) * window)
+        iq, bins = np.iscomplexobj(codes), _transform(codes, window)
         total = total + bins.real**2 + bins.imag**2
     if lowest == highest:
         raise AnalysisError(f"Channel {channel.name} is constant, so it holds no beat. Check the detector's cable.")
@@ -98,7 +96,9 @@ def survey(channel: Channel, rate: float, near: float | None = None) -> Survey:
             f"Channel {channel.name} holds no beat{where}: no line stands out of its noise. "
             f"Check the light, the AOFS's drive and the channel{'' if near is None else ', or leave --carrier out'}."
         )
-    return found
+    # A noisy laser's own sidebands hide the detector's noise in the spectrum, but they leave the envelope alone.
+    quiet = _envelope_noise(channel, found)
+    return replace(found, noise=quiet) if 0 < quiet < found.noise / 2 else found
 
 
 def choose_channel(record: Record, rate: float | None, near: float | None) -> tuple[Channel, str | None]:
@@ -133,6 +133,25 @@ def _reach(carrier: float, rate: float, iq: bool) -> float:
     return rate / 2 - abs(carrier) if iq else min(carrier, rate / 2 - carrier)
 
 
+def _envelope_noise(channel: Channel, beat: Survey) -> float:
+    length, levels = round(beat.rate / (beat.frequency[1] - beat.frequency[0])), []
+    window = np.hanning(length + 1)[:-1].astype(np.float32)
+    offset = np.abs(beat.frequency - beat.carrier) / beat.reach
+    taper = np.clip(10 * (1 - offset[offset < 1]), 0, 1)
+    for start in {0, (channel.samples - length) // 2, channel.samples - length}:
+        bins = _transform(channel.read(0, start, start + length), window)[offset < 1] * taper
+        size = fft.next_fast_len(2 * bins.size, real=True)
+        envelope = fft.rfft(np.abs(fft.ifft(bins, size)))[: bins.size // 4 + 1]
+        levels.append(2 * np.median(np.abs(envelope) ** 2) / np.log(2))  # half of the noise is in the envelope
+    return float(max(levels) * (1 if beat.iq else 2) / (beat.rate * (window @ window)))
+
+
+def _transform(codes: np.ndarray, window: np.ndarray) -> np.ndarray:
+    if np.iscomplexobj(codes):
+        return fft.fftshift(fft.fft(codes.astype(complex) * window))
+    return fft.rfft((codes - codes.mean(dtype=float)) * window)
+
+
 def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | None) -> Survey | None:
     iq, step = bool(frequency[0] < 0), frequency[1] - frequency[0]
     allowed = np.zeros(psd.size, bool)
@@ -158,5 +177,5 @@ def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | Non
     inside = offset < 0.9 * reach
     excess = np.where(psd[inside] > 8 * noise, psd[inside] - noise, 0)
     shares = np.cumsum(excess) / excess.sum()
-    low, middle, high = frequency[inside][np.searchsorted(shares, [0.01, 0.5, 0.99])]
+    low, middle, high = frequency[inside][np.searchsorted(shares, [0.02, 0.5, 0.98])]
     return Survey(rate, iq, frequency, psd, float(middle), float(excess.sum() * step), noise, float(high - low) / 2)

@@ -26,6 +26,7 @@ class Welch:
         """The first row's sums again, for each part of the record."""
         self.counts = np.zeros(SLICES, int)
         self.offered = 0
+        self._loudness = np.zeros(2)
         self._length, self._hop, self._total, self._pairs = length, hop, total, np.zeros(3)
         window = np.hanning(length + 1)[:-1]
         self._scale = 2 / (rate * (window @ window))
@@ -66,7 +67,9 @@ class Welch:
     @property
     def weight(self) -> float:
         """Independent averages for each bin of a wide band: its relative variance is 1 / (bins · weight)."""
-        return float(self.count**2 / (self._length * (self._pairs @ (self._overlaps * [1, 2, 2]))))
+        # Where a few segments are much noisier than the rest, as in a fade, those few set the scatter.
+        even = self._loudness[0] ** 2 / (self.count * self._loudness[1]) if self._loudness[1] else 1.0
+        return float(even * self.count**2 / (self._length * (self._pairs @ (self._overlaps * [1, 2, 2]))))
 
     def density(self) -> np.ndarray:
         return self.sums * self._scale / self.count
@@ -89,6 +92,8 @@ class Welch:
         power = bins.real**2 + bins.imag**2
         for index in np.unique(slices):
             self.slices[index] += (power[0] if slices[0] == slices[-1] else power[0, slices == index]).sum(axis=0)
+        loudness = power[0, :, self.frequency.size // 2 :].mean(axis=1).astype(float)
+        self._loudness += [loudness.sum(), loudness @ loudness]
         self.counts += np.bincount(slices, minlength=SLICES)
         self.sums[: len(power)] += power.sum(axis=1)
         if len(bins) == 2:
