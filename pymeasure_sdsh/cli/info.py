@@ -14,7 +14,7 @@ def info(
         str | None, typer.Option(metavar="RATE", help="For a file that states none, such as '250 MS/s'.")
     ] = None,
     raw_type: Annotated[
-        str | None, typer.Option(metavar="TYPE", help="The type of a file with no header: int16, >i2, complex64, ci16...")
+        str | None, typer.Option(metavar="TYPE", help="For a file with no header: int16, >i2, complex64, ci16...")
     ] = None,
 ) -> None:
     """Say what a file holds."""
