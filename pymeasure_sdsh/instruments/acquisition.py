@@ -19,6 +19,7 @@ from pymeasure_sdsh.records.binary import full_scale
 from pymeasure_sdsh.records.record import Channel
 
 T = TypeVar("T")
+PROBE_SAMPLES = 100_000
 _HEAD, _OVERLAP = 512, 64
 _SLOWEST = 50e3  # bytes a second; old Rigols manage thirty times that
 
@@ -50,7 +51,7 @@ class Digitizer:
             tries = f" It was tried {self.config.retries + 1} times." * bool(self.config.retries)
             raise InstrumentError(f"{error}{tries}") from error
 
-    def prepare(self, scope: Oscilloscope, sample_rate: float, samples: int) -> None:
+    def _prepare(self, scope: Oscilloscope, sample_rate: float, samples: int) -> None:
         """Send what has changed; over a new connection, everything, as the scope may have restarted."""
         if not self._ready or self._ready[0] is not scope:
             scope.configure(self.config.channels, self.config.impedance)
@@ -62,12 +63,18 @@ class Digitizer:
             scope.set_timebase(sample_rate, samples)
         self._ready = (scope, sample_rate, samples)
 
-    def capture(self, sample_rate: float, samples: int, tick: Tick) -> None:
-        def take(scope: Oscilloscope) -> None:
-            self.prepare(scope, sample_rate, samples)
-            scope.capture(samples / sample_rate, self.config.timeout)
+    def capture(self, sample_rate: float, samples: int, tick: Tick, *, probe: bool = False) -> None:
+        """Fill the memory. A session's first record follows a short one, by which a stale record can be told."""
 
-        self.link.call(take, tick)
+        def take(count: int, scope: Oscilloscope) -> None:
+            self._prepare(scope, sample_rate, count)
+            scope.capture(count / sample_rate, self.config.timeout)
+
+        if not self._heads and not probe:
+            self.link.call(partial(take, PROBE_SAMPLES), tick)
+            for number in self.config.channels:
+                next(self.channel(number, _HEAD, lambda _: tick()).blocks())
+        self.link.call(partial(take, samples), tick)
 
     def channel(self, number: int, samples: int, report: Callable[[float], None]) -> Channel:
         """Up to `samples` of the last capture. They are transferred as they are read, once and in order."""

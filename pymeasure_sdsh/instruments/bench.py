@@ -141,9 +141,9 @@ class Bench:
 
     def autorange(self, progress: Progress = silent) -> None:
         """Fit each channel's range and offset to the beat."""
-        report = partial(progress, "Ranging")
+        tick = partial(progress, "Ranging", 0.0)
         self._get_ready(progress)
-        self._scope.retrying(lambda: ranging.autorange(self._scope, report), lambda: report(0.0))
+        self._scope.retrying(lambda: ranging.autorange(self._scope, tick), tick)
 
     def acquire(
         self,

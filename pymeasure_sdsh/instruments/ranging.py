@@ -1,32 +1,30 @@
 """Fitting the scope's range to the beat."""
 
-from collections.abc import Callable
 from functools import partial
 
 from pymeasure_sdsh.errors import InstrumentError
-from pymeasure_sdsh.instruments.acquisition import Digitizer
+from pymeasure_sdsh.instruments.acquisition import PROBE_SAMPLES, Digitizer
+from pymeasure_sdsh.instruments.link import Tick
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope
 from pymeasure_sdsh.units import si
 
-PROBE_SAMPLES = 100_000
 FILL = 0.75
 """Of the screen. The rest is for the peaks of a record that is far longer than the probe."""
 GOOD_FILL = (0.6, 0.85)
 _STEPS = 10
 
 
-def autorange(digitizer: Digitizer, report: Callable[[float], None]) -> None:
+def autorange(digitizer: Digitizer, tick: Tick) -> None:
     """Take short records, and change each channel's range and offset until it is well filled and does not clip."""
     config = digitizer.config
     for step in range(_STEPS):
-        tick = partial(report, step / _STEPS)
-        digitizer.capture(config.sample_rate, PROBE_SAMPLES, tick)
+        digitizer.capture(config.sample_rate, PROBE_SAMPLES, tick, probe=True)
         changed, clipped = False, False
         for number in config.channels:
-            channel = digitizer.channel(number, PROBE_SAMPLES, lambda _: report(step / _STEPS))  # noqa: B023
+            channel = digitizer.channel(number, PROBE_SAMPLES, lambda _: tick())
             codes = channel.read(0, 0, channel.samples)
             low, high = (float(code) * channel.gain + channel.offset for code in (codes.min(), codes.max()))
-            before = span, centre = digitizer.windows[number]
+            span, centre = digitizer.windows[number]
             if clips := bool(channel.rails and (codes.min() <= channel.rails[0] or codes.max() >= channel.rails[1])):
                 low, high = centre - 2 * span * FILL, centre + 2 * span * FILL
             elif GOOD_FILL[0] <= (high - low) / span and 2 * max(high - centre, centre - low) / span <= GOOD_FILL[1]:
@@ -37,7 +35,7 @@ def autorange(digitizer: Digitizer, report: Callable[[float], None]) -> None:
             moved = abs(after[0] / span - 1) > 0.05 or abs(after[1] - centre) > 0.05 * span
             if clips and not moved:
                 raise InstrumentError(
-                    f"{digitizer.link.label}: channel {number} clips at the widest range, {si(before[0], 'V')}. "
+                    f"{digitizer.link.label}: channel {number} clips at the widest range, {si(span, 'V')}. "
                     "Attenuate the detector's signal, or lower the optical power."
                 )
             changed, clipped = changed or moved, clipped or clips

@@ -37,6 +37,9 @@ class Simulation:
         self._servers = {role: stack.enter_context(closing(Server(device))) for role, device in self.devices.items()}
         self.bench_file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdsh-")), "bench.toml")
         tables = scenario.bench_tables({role: server.port for role, server in self._servers.items()})
+        described = tables | tables["instruments"]
+        self.addresses: dict[str, str] = {role: described[role]["address"] for role in self.devices}
+        """The VISA address of `scope`, `generator`, `switch` and `laser`."""
         self.bench_file.write_text(HEADING + _toml(tables), encoding="utf-8")
 
     def phase_noise(self, f: Any) -> np.ndarray:

@@ -1,0 +1,171 @@
+"""Testing a bench: a short record at each delay, and what to change."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pymeasure_sdsh import analysis
+from pymeasure_sdsh.analysis.result import Fringes, Result
+from pymeasure_sdsh.analysis.survey import alias, spectrum
+from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.instruments import Bench, BenchConfig
+from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.records import Channel, Record, open_record
+from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
+
+SAMPLES = 2_000_000
+_SAID_HERE = ("stated delay", "is clipped", "AOFS was driven")
+"""Marks of the analysis's warnings that a finding of its own replaces."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`warn` costs accuracy or range, and `fail` spoils a measurement. Both say what to change."""
+
+    status: Literal["ok", "warn", "fail"]
+    subject: str
+    text: str
+    section: str = ""
+
+
+def check_bench(
+    config: BenchConfig,
+    delays: Sequence[str] = (),
+    *,
+    autorange: bool = True,
+    dark: bool = False,
+    ask: Callable[[str], None] | None = None,
+    progress: Progress = silent,
+    report: Callable[[Finding], None] = lambda finding: None,
+) -> list[Finding]:
+    """Test the named delays, or all. `report` gets each finding as it is made. An instrument's failure is raised."""
+    names = [config.delay_name(name) for name in delays or config.delays] or [None]
+    findings: list[Finding] = []
+
+    def note(finding: Finding) -> None:
+        findings.append(finding)
+        report(finding)
+
+    with Bench(config, ask, progress) as bench, tempfile.TemporaryDirectory(prefix="sdsh-") as folder:
+        for role, identity in bench.identities.items():
+            note(Finding("ok", role.capitalize(), identity, "Instruments"))
+        for name in config.instruments:
+            note(Finding("ok", name, bench.instrument(name).name, "Instruments"))
+        for warning in bench.warnings:
+            note(Finding("warn", "Generator", warning, "Instruments"))
+        for index, name in enumerate(names):
+            bench.select_delay(name, progress)
+            if autorange:
+                bench.autorange(progress)
+            samples = min(config.scope.samples, SAMPLES)
+            path = bench.acquire(Path(folder, f"{index}.h5"), samples, dark=dark and not index, progress=progress)
+            with open_record(path) as record:
+                own = replace(record, warnings=tuple(w for w in record.warnings if w not in bench.warnings))
+                for channel in record.channels:
+                    parts = [f"Delay {name!r}" if name else "Beat", channel.name]
+                    for finding in _of_channel(own, channel, progress):
+                        note(replace(finding, section=", ".join(parts)))
+    return findings
+
+
+def _of_channel(record: Record, channel: Channel, progress: Progress) -> Iterator[Finding]:
+    try:
+        result = analysis.analyze(record, channels=[channel.name], method="inv", progress=progress)
+    except AnalysisError as error:
+        cure = "Check that the laser is on, that the RF reaches the AOFS, and the detector's power and cable."
+        if "fringe" in str(error):
+            yield Finding("fail", "Fringes", "None is visible, and no delay is stated. State it under [delays].")
+        else:
+            yield Finding("fail", "Beat", f"{error} {cure}")
+    else:
+        yield _level(result, record.metadata["bench"]["ranges"][channel.name]["span_v"])
+        yield _clipping(result)
+        yield _carrier(result, record.rf_frequency_hz or 0.0)
+        yield from _fringes(result.fringes[0])
+        for warning in result.warnings:
+            if not any(mark in warning for mark in _SAID_HERE):
+                yield Finding("warn", "Record", warning)
+    for dark in record.dark:
+        if dark.name == channel.name:
+            yield from _dark(dark, record.rf_frequency_hz or 0.0)
+
+
+def _level(result: Result, span: float) -> Finding:
+    amplitude, snr = result.beat.amplitude.m_as("V"), result.beat.snr.m_as("dB")
+    text = f"{si(amplitude, 'V', 3)} peak, {2 * amplitude / span:.0%} of the screen, {snr:.0f} dB above the noise."
+    if snr < 20:
+        return Finding("warn", "Beat level", f"{text} Raise the optical power, and match the arms' polarisations.")
+    if 2 * amplitude / span < 0.25:
+        cure = "Narrow scope.range, remove any DC with a blocking capacitor, or amplify the beat."
+        return Finding("warn", "Beat level", f"{text} {cure}")
+    return Finding("ok", "Beat level", text)
+
+
+def _clipping(result: Result) -> Finding:
+    if (share := result.beat.clipped) > 1e-3:
+        cure = "Widen scope.range, allow auto-ranging, or lower the optical power."
+        return Finding("fail", "Clipping", f"{share:.1%} of the samples. {cure}")
+    return Finding("ok", "Clipping", f"{share:.2%} of the samples, which is harmless." if share else "None.")
+
+
+def _carrier(result: Result, drive: float) -> Finding:
+    carrier, rate = result.carrier.m_as("Hz"), result.beat.sample_rate.m_as("Hz")
+    passes = min((1, 2), key=lambda passes: abs(carrier - passes * drive))
+    error = carrier / (passes * drive) - 1
+    text = f"{si(carrier, 'Hz', 8)}, against a drive of {si(drive, 'Hz', 8)}{', passed twice' * (passes == 2)}."
+    if abs(error) > 1e-3:
+        cure = "Check generator.frequency, and that the scope sees the beat and not some other tone."
+        return Finding("fail", "Carrier", f"{text} {cure}")
+    if carrier > rate / 2:
+        cure = f"Sample above {si(3 * carrier, 'S/s', 2)}, or put a band-pass filter before the scope."
+        return Finding(
+            "warn", "Carrier", f"{text} It is folded to {si(alias(carrier, rate), 'Hz')}, as is noise. {cure}"
+        )
+    return Finding("ok", "Carrier", text)
+
+
+def _fringes(fringes: Fringes) -> Iterator[Finding]:
+    delay = fringes.delay.m_as("s")
+    if fringes.delay_uncertainty is None:
+        text = f"None is visible, so the stated delay of {si(delay, 's')} is unchecked."
+        yield Finding("warn", "Fringes", f"{text} Check that it is in the path, or use a longer fibre or more light.")
+        return
+    yield Finding("ok", "Fringes", f"{fringes.visible} visible.")
+    text = f"{si(delay, 's', 5)} ({si(delay * SPEED_OF_LIGHT / GROUP_INDEX, 'm')} of fibre)"
+    if fringes.stated_delay is None:
+        yield Finding("ok", "Delay", f"{text}. State it under [delays], and each record will be checked against it.")
+        return
+    stated = fringes.stated_delay.m_as("s")
+    text += f", against the stated {si(stated, 's', 5)}."
+    if abs(stated - delay) > 0.03 * delay + 3 * fringes.delay_uncertainty.m_as("s"):
+        yield Finding("fail", "Delay", f"{text} Correct it under [delays], or check the switch's ports.")
+    else:
+        yield Finding("ok", "Delay", text)
+
+
+def _dark(dark: Channel, drive: float) -> Iterator[Finding]:
+    """The detector's noise and its lines, from a tenth of the beat's frequency up."""
+    rate = dark.sample_rate_hz or 0.0
+    try:
+        frequency, psd = spectrum(dark, rate, 1 << 13, 256)
+    except AnalysisError:
+        yield Finding("warn", "Dark noise", "It is below one step of the ADC, which sets the floor. Amplify the beat.")
+        return
+    inside = (frequency > 0.1 * alias(drive, rate)) & (frequency > 3 * frequency[1])
+    frequency, psd, width = frequency[inside], psd[inside] * dark.gain**2, frequency[1]
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(psd, 32, "reflect"), 65)
+    floor = np.median(around, axis=1)
+    near = np.argmin(np.abs(frequency - alias(drive, rate)))
+    yield Finding("ok", "Dark noise", f"{si(np.sqrt(floor[near]), 'V', 3)}/sqrt(Hz) at the beat's frequency.")
+    peaks = np.flatnonzero((psd == around[:, 29:36].max(axis=1)) & (psd > 10 * floor))
+    amplitudes = np.sqrt(2 * width * (around[peaks, 29:36].sum(axis=1) - 7 * floor[peaks]).clip(0))
+    strongest = sorted(zip(amplitudes, frequency[peaks], strict=True), reverse=True)[:5]
+    if lines := ", ".join(f"{si(amplitude, 'V', 2)} at {si(where, 'Hz')}" for amplitude, where in strongest):
+        cure = "They show as spurs that are not the laser's. Shield the detector, and filter its supply."
+        yield Finding("warn", "Dark lines", f"{lines}{' and weaker ones' * (peaks.size > 5)}. {cure}")
+    else:
+        yield Finding("ok", "Dark lines", "None.")
