@@ -49,10 +49,10 @@ class Form(InputsWidget):
 
     def __init__(self, procedure_class: type[SpectrumProcedure]) -> None:
         self._groups = groups_of(procedure_class)
+        self._defaults = procedure_class().parameter_values()
         self.headings: dict[str, QtWidgets.QToolButton] = {}
         super().__init__(procedure_class, [name for names in self._groups.values() for name in names])
         self.setLocale(QtCore.QLocale.c())
-        self._defaults = procedure_class().parameter_values()
         for name, box in self.boxes().items():
             box.setToolTip(box._parameter.description or "")
             if signal := next((signal for signal in _CHANGES if hasattr(box, signal)), None):
@@ -91,6 +91,7 @@ class Form(InputsWidget):
             except InputError:
                 return  # half typed
         super().toggle_group(state, group_name, group)
+        self._on_change()
 
     def _value(self, name: str) -> Any:
         box = getattr(self, name)

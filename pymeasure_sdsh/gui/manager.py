@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import sklearn.kernel_ridge  # noqa: F401  the first run would import it, deaf to Abort for a second or two
 from pymeasure.display.manager import Experiment, Manager
 from pymeasure.display.Qt import QtCore
 

@@ -13,9 +13,8 @@ from pymeasure.experiment import Results
 
 from pymeasure_sdsh.gui.axes import INK, Plot, curve, legend, pen
 from pymeasure_sdsh.gui.messages import markup
+from pymeasure_sdsh.results.figures import BETA_SLOPE, DENSITY
 
-DENSITY = "rad**2/Hz"
-BETA_SLOPE = 8 * np.log(2) / np.pi**2
 # Okabe and Ito's, which people who are colour-blind can tell apart.
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#555555")
 LAYERS = {

@@ -1,0 +1,61 @@
+"""The window as a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pymeasure_sdsh.simulators import simulate
+
+# The command, with a user who queues two long runs and leaves once the first is being transferred.
+USER = """
+import signal, sys
+from qtpy import QtCore
+from pymeasure_sdsh.cli import main
+from pymeasure_sdsh.gui import SdshWindow
+
+def show(window):
+    def leave():
+        if window.manager.stage.startswith("Transferring"):
+            clock.stop()
+            window.close() if how == "close" else signal.raise_signal(signal.SIGTERM)
+
+    super(SdshWindow, window).show()
+    window.inputs.samples.setText("60 M")
+    window.queue_button.click()
+    window.queue_button.click()
+    clock = QtCore.QTimer(window, timeout=leave)
+    clock.start(5)
+
+SdshWindow.show, how = show, sys.argv.pop()
+main()
+"""
+
+
+def python(code, *arguments, **options):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+@pytest.mark.parametrize("how", ["close", "terminate"])
+def test_leaving_during_a_run_puts_the_rf_back_and_exits_cleanly(scenario, tmp_path, how):
+    with simulate(scenario) as simulation:
+        done = python(USER, "gui", "--bench", simulation.bench_file, "--out", tmp_path / "out", how)
+        assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+        assert any(state.on for state in simulation.rf_history) and not simulation.rf.on
+    assert not list((tmp_path / "out").iterdir())
+
+
+def test_without_the_extra_the_command_says_how_to_install_it():
+    hidden = "import sys; sys.modules.update(dict.fromkeys(['PySide6', 'PySide2', 'PyQt6', 'PyQt5']))"
+    done = python(f"{hidden}; from pymeasure_sdsh.cli import main; main()", "gui")
+    assert done.returncode == 1
+    assert 'pip install "pymeasure-sdsh[gui]"' in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")
+def test_without_a_screen_the_command_says_so():
+    blind = {name: value for name, value in os.environ.items() if "DISPLAY" not in name and name != "QT_QPA_PLATFORM"}
+    done = python("from pymeasure_sdsh.cli import main; main()", "gui", env=blind)
+    assert done.returncode == 1 and "There is no display" in done.stderr
