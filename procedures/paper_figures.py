@@ -32,7 +32,7 @@ f = spectrum.frequency.m_as("MHz")
 
 
 def spectrum_axes(title):
-    axes = Figure((7, 4), layout="constrained").subplots()
+    axes = Figure((7, 4.5), layout="constrained").subplots()
     axes.semilogy(f, laser.phase_noise(1e6 * f), "k--", lw=1, zorder=5, label="True spectrum")
     axes.plot(f, spectrum.inverse.m_as(PSD), color=GREY, lw=0.8, label="INV")
     axes.set(title=title, xlabel="Offset frequency (MHz)", ylabel="PSD (rad²/Hz)", xlim=(0, f[-1]), ylim=(1e-11, 1e-5))
@@ -40,17 +40,19 @@ def spectrum_axes(title):
 
 
 conventional = spectrum_axes("Dividing by the fringes leaves a pole at each null")
-conventional.plot(fringes.frequency.m_as("MHz"), fringes.measured.m_as(PSD), color=BLUE, lw=0.8, label="Measured")
+conventional.plot(
+    fringes.frequency.m_as("MHz"), fringes.measured.m_as(PSD), color=BLUE, lw=0.8, label="Measured phase difference"
+)
 conventional.plot(f, spectrum.inverse_minus_floor.m_as(PSD), color=GREEN, lw=0.8, label="INV minus the floor's term")
 conventional.axhline(result.noise_floor.m_as(PSD), color=RED, ls=":", label="Floor")
-conventional.legend(loc="upper right")
+conventional.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 equalised = spectrum_axes("The KRR model bridges the poles")
 equalised.plot(f, spectrum.model.m_as(PSD), color=ORANGE, lw=2.5, label="KRR model")
 equalised.plot(f, spectrum.phase_noise.m_as(PSD), color=BLUE, lw=0.8, label="KRR-PSE")
 for index, band in enumerate(result.cross_validation.excluded.m_as("MHz")):
     equalised.axvspan(*band, color="0.9", zorder=0, label=None if index else "Less than 5 dB above the floor")
-equalised.legend(loc="upper right")
+equalised.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
 search = Figure((6, 4), layout="constrained").subplots()
 draw_cross_validation(search, result.cross_validation)

@@ -20,6 +20,8 @@ from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import is_record
 from pymeasure_sdsh.results import summarize
 
+CONNECT_SECONDS = 10.0
+_SYSTEM = re.compile(r"[.$]|System Volume Information$|lost\+found$|__MACOSX$")
 _RUN = re.compile(r"(run-\d+)(?:\.(\d+))?\.h5")
 _DIED = "The process that analysed it died, most likely for lack of memory. Try again with fewer at a time."
 
@@ -59,7 +61,7 @@ def find_records(folder: Path, out: Path) -> Iterator[tuple[Path, list[Path]]]:
     for path in records:
         yield Path(path.stem if stems[path.stem.casefold()] == 1 else path.name), [path]
     for path in paths:
-        if path.is_dir() and not (path.is_symlink() or path.name.startswith(".") or path.resolve() == out.resolve()):
+        if path.is_dir() and not (path.is_symlink() or _SYSTEM.match(path.name) or path.resolve() == out.resolve()):
             yield from ((path.name / stem, found) for stem, found in find_records(path, out))
 
 
@@ -146,7 +148,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Done, None, None]
         raise InputError("--scheduler needs Dask. Install it with: pip install 'pymeasure-sdsh[dask]'") from None
 
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}. Check the address.") from None
     with client:

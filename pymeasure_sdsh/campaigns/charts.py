@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -30,7 +31,7 @@ class Trend:
     x: Sequence[float | str]
     groups: Sequence[str]
     figures: np.ndarray
-    """Columns: the intrinsic linewidth, its uncertainty, whether it is a bound, the β linewidth, whether it warned."""
+    """Columns: the intrinsic linewidth, its uncertainty, is it a bound, the β linewidth, the floor, did it warn."""
 
 
 def overlay(entries: Sequence[Entry], labels: Sequence[str]) -> bytes:
@@ -80,39 +81,35 @@ def waterfall(entries: Sequence[Entry], runs: Sequence[int]) -> bytes:
 
 
 def linewidths(trend: Trend, label: str, prefixes: bool) -> bytes:
-    figure = Figure((9, 3.6), layout="constrained")
-    left, right = figure.subplots(1, 2, sharex=True)
+    """A panel for each of the two linewidths and the floor, if any run gives it."""
+    intrinsic, error, bound, beta, floor, warned = trend.figures.T
+    titles = ("Intrinsic linewidth (Hz)", "β-separation linewidth (Hz)", "Noise floor (rad²/Hz)")
+    panels = [pair for pair in zip(titles, (intrinsic, beta, floor), strict=True) if (pair[1] > 0).any()]
     words = list(dict.fromkeys(value for value in trend.x if isinstance(value, str)))
     x = np.array([words.index(value) if isinstance(value, str) else value for value in trend.x], float)
     names, groups = list(dict.fromkeys(trend.groups)), np.array(trend.groups)
     if len(names) > len(COLOURS):
         names, groups = [""], np.full(x.size, "")
-    intrinsic, error, bound, beta, warned = trend.figures.T
-    many = x.size > 500
-    style = {"ms": 2 if many else 4, "ls": "", "rasterized": many}
-    marks: dict[str, Artist] = {}
-    for name, colour in zip(names, COLOURS, strict=False):
-        own = groups == name
-        measured, bounded = own & (bound != 1), own & (bound == 1)
-        if not many:
-            left.errorbar(x[measured], intrinsic[measured], np.nan_to_num(error[measured]), ls="", color=colour, lw=1)
-        left.plot(x[measured], intrinsic[measured], marker="o", color=colour, **style)
-        left.plot(x[bounded], intrinsic[bounded], marker="v", color=colour, mfc="none", **style)
-        (line,) = right.plot(x[own], beta[own], marker="o", color=colour, **style)
-        marks |= {name: line} if len(names) > 1 else {}
-    if (bound == 1).any():
-        (marks["Upper bound"],) = left.plot([], [], "v", color="0.3", mfc="none")
-    for axes, values, title in ((left, intrinsic, "Intrinsic linewidth"), (right, beta, "β-separation linewidth")):
-        _dress(axes, label, f"{title} (Hz)")
+    many = x.size > 200
+    style: dict[str, Any] = {"ms": 2 if many else 4, "ls": "", "rasterized": many}
+    figure, marks = Figure((9, 3.3), layout="constrained"), dict[str, Artist]()
+    for place, (title, values) in enumerate(panels, 1):
+        axes = figure.add_subplot(1, len(panels), place)
+        bounds = (bound == 1) & (values is intrinsic)
+        for name, colour in zip(names, COLOURS, strict=False):
+            own, bounded = (groups == name) & ~bounds, (groups == name) & bounds
+            if values is intrinsic and not many:
+                axes.errorbar(x[own], values[own], np.nan_to_num(error[own]), ls="", color=colour, lw=1)
+            (line,) = axes.plot(x[own], values[own], marker="o", color=colour, **style)
+            axes.plot(x[bounded], values[bounded], marker="v", color=colour, mfc="none", **style)
+            marks |= {name: line} if len(names) > 1 else {}
+        if bounds.any():
+            (marks["Upper bound"],) = axes.plot([], [], "v", color="0.3", mfc="none")
         if warned.any():
-            ring = {"marker": "s", "ms": 9, "ls": "", "mfc": "none", "color": "#b00020", "rasterized": many}
+            ring: dict[str, Any] = style | {"marker": "s", "ms": 9, "mfc": "none", "color": "#b00020"}
             (marks["With a warning"],) = axes.plot(x[warned == 1], values[warned == 1], **ring)
-        if not (shown := values[values > 0]).size:
-            axes.text(0.5, 0.5, "No run gives one", ha="center", color="0.4", transform=axes.transAxes)
-        elif shown.max() > 20 * shown.min():
-            axes.set_yscale("log")
-        else:
-            axes.set_ylim(0, 1.15 * shown.max())
+        _dress(axes, label, title)
+        _scale(axes, values[values > 0], prefixes=values is not floor)
         if words:
             axes.set_xticks(range(len(words)), map(_short, words))
             axes.set_xlim(-0.5, len(words) - 0.5)
@@ -120,6 +117,15 @@ def linewidths(trend: Trend, label: str, prefixes: bool) -> bytes:
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     _legend(figure, marks)
     return _svg(figure)
+
+
+def _scale(axes: Axes, values: np.ndarray, prefixes: bool) -> None:
+    if values.max() > 20 * values.min():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.15 * values.max())
+        if prefixes:
+            axes.yaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _axes(x: str, y: str) -> tuple[Figure, Axes]:

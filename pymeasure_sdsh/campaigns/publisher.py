@@ -1,5 +1,6 @@
 """Keeping the index and the report fresh, in a small share of the campaign's time."""
 
+import gc
 import time
 from collections.abc import Callable
 
@@ -37,6 +38,7 @@ class Publisher:
                 index.write(self._folder, list(self._plan.columns.values()))
             else:
                 report.write(self._folder, self._plan, state, running)
+                gc.collect()  # figures are cycles, which would otherwise pile up for a long time
         except OSError as error:  # on Windows, a spreadsheet locks the file that it shows
             failure = f"{name} cannot be written ({error.strerror}). Close the program that has it open."
             if failure != self._failure:

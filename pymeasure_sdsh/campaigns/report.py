@@ -14,12 +14,13 @@ import numpy as np
 from pymeasure_sdsh.campaigns import charts
 from pymeasure_sdsh.campaigns.folder import ABORTED, FAILED, FINISHED, REPORT, Entry, Folder
 from pymeasure_sdsh.campaigns.plan import Plan, as_text
+from pymeasure_sdsh.results.summary import uncertain
 from pymeasure_sdsh.storage import atomic
 from pymeasure_sdsh.units import si
 from pymeasure_sdsh.version import __version__
 
 MAX_SPECTRA, MAX_ROWS, MAX_MESSAGES = 400, 200, 50
-_TREND = ("intrinsic_hz", "intrinsic_uncertainty_hz", "intrinsic_is_upper_bound", "beta_hz")
+_TREND = ("intrinsic_hz", "intrinsic_uncertainty_hz", "intrinsic_is_upper_bound", "beta_hz", "noise_floor_rad2_per_hz")
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -136,11 +137,12 @@ def _row(plan: Plan, entry: Entry) -> str:
     intrinsic, floor = figure("intrinsic_hz", "Hz"), figures.get("noise_floor_rad2_per_hz")
     if figures.get("intrinsic_is_upper_bound"):
         intrinsic = intrinsic and f"≤ {intrinsic}"
-    elif uncertainty := figure("intrinsic_uncertainty_hz", "Hz", 2):
-        intrinsic += f" ± {uncertainty}"
+    elif intrinsic:
+        intrinsic = uncertain(figures["intrinsic_hz"], figures["intrinsic_uncertainty_hz"], "Hz").replace("+/-", "±")
     status = _cell("warning", "warned") if entry["warnings"] else _cell(entry["status"], entry["status"])
     swept = "".join(_cell(as_text(point[name]), "text") for name in plan.swept)
-    rest = (intrinsic, figure("beta_hz", "Hz"), figure("delay_s", "s", 5), "" if floor is None else f"{floor:.2e}")
+    beta = figure("beta_hz", "Hz") and f"{figure('beta_hz', 'Hz')} in {figure('observation_time_s', 's')}"
+    rest = (intrinsic, beta, figure("delay_s", "s", 5), "" if floor is None else f"{floor:.2e}")
     return _cell(entry["run"]) + status + _cell(_time(entry["started"])) + swept + "".join(map(_cell, rest))
 
 

@@ -4,9 +4,7 @@ import errno
 import itertools
 import time
 from collections.abc import Callable
-from dataclasses import asdict
 from datetime import datetime
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,12 +17,12 @@ from pymeasure_sdsh.campaigns.folder import ABORTED, FAILED, FINISHED, INDEX, En
 from pymeasure_sdsh.campaigns.plan import Plan, PlanLike
 from pymeasure_sdsh.campaigns.preview import bench_of, check
 from pymeasure_sdsh.campaigns.publisher import Publisher
+from pymeasure_sdsh.campaigns.restoring import Restorer
 from pymeasure_sdsh.campaigns.schedule import Schedule, span
-from pymeasure_sdsh.campaigns.setpoints import LimitError, Setpoints
+from pymeasure_sdsh.campaigns.setpoints import LimitError
 from pymeasure_sdsh.errors import Aborted, AnalysisError, InputError, InstrumentError, SdshError
 from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.instruments import Bench, exit_on_signals, load_bench
-from pymeasure_sdsh.instruments.rf import RfState
+from pymeasure_sdsh.instruments import exit_on_signals
 from pymeasure_sdsh.procedures import MeasureProcedure, run
 from pymeasure_sdsh.procedures.disk import DiskFull
 from pymeasure_sdsh.progress import Progress, silent
@@ -77,7 +75,7 @@ class _Campaign:
         self.plan, self.folder, self.bench_file, self.simulation = plan, folder, bench_file, simulation
         self.progress, self.log, self.ask = progress, log, ask
         self.schedule = Schedule(plan, folder, run_time, [*folder.unfinished(), *self._tidy()])
-        self.setpoints = Setpoints(plan.settings, load_bench(bench_file))
+        self.restorer = Restorer(folder, bench_file, plan.settings)
         self.publisher = Publisher(plan, folder, log)
         self.number, self.began, self.asked = 0, 0.0, ""
 
@@ -85,13 +83,16 @@ class _Campaign:
         try:
             try:
                 self._all_runs()
-            finally:
-                self.setpoints.release(self.folder.found().get("settings", {}), lambda _, seconds: time.sleep(seconds))
-                self.folder.keep_found("settings", None)
+            except BaseException as error:
+                if failure := self.restorer.restore():
+                    error.add_note(failure)
+                raise
+            if failure := self.restorer.restore():
+                raise InstrumentError(failure)
         except BaseException as error:
             if self.folder.statuses:
                 error.add_note(_RESUME)
-                self.publisher.publish(f"Stopped: {describe(error)}" if isinstance(error, Exception) else "Stopped")
+                self.publisher.publish("Stopped. " * isinstance(error, Exception) + describe(error))
             raise
         if failure := self.publisher.publish("Complete"):
             raise SdshError(f"All runs are stored, but {failure} Then run the same command again.")
@@ -103,6 +104,8 @@ class _Campaign:
         while upcoming := self.schedule.next():
             self.number, delay = upcoming
             self.began = time.monotonic() + delay
+            if delay and (failure := self.restorer.restore_rf()):
+                self.log(f"WARNING: {failure}")
             self.publisher.refresh(self._left(), idle=delay)
             self._wait("Waiting", self.began - time.monotonic())
             failed_before = self.folder.statuses.get(self.number) == FAILED
@@ -152,24 +155,23 @@ class _Campaign:
                 return None
         try:
             return self._drive(procedure)
-        except (AnalysisError, InputError):
+        except AnalysisError:
             if not failed_before:
                 raise
+        except InputError as error:
+            self.log(f"Run {self.number} is taken again: {str(error).splitlines()[0]}")
         self.folder.set_aside(records)  # the laser may have been off, and be on now
         return None
 
     def _measure(self, entry: Entry, records: list[Path]) -> Result:
         point, file = self.plan.point(self.number), self.plan.file
-        targets = self.plan.targets(point)
         for attempt in itertools.count():
             procedure = self.plan.procedure(point, self.bench_file)
             procedure.truth = self.simulation and self.simulation.phase_noise
             try:
                 if not all(path.exists() for path in records):
                     entry["attempts"] += 1
-                    if targets and "settings" not in self.folder.found():
-                        self.folder.keep_found("settings", self.setpoints.survey())
-                    self.setpoints.apply(targets, self._wait)
+                    self.restorer.apply(self.plan.targets(point), self._wait)
                     if not any(path.exists() for path in records):
                         entry |= self._stamp()
                     self._record(entry, ABORTED, records, error="The process ended during this run.")
@@ -190,7 +192,7 @@ class _Campaign:
 
     def _drive(self, procedure: MeasureProcedure) -> Result:
         procedure.resume, procedure.reserve, procedure.ask = True, self.plan.file.min_free_space, self.ask and self._ask
-        procedure.on_open, procedure.on_release = self._on_open, partial(self.folder.keep_found, "rf", None)
+        procedure.on_open, procedure.on_release = self.restorer.opened, self.restorer.released
         return run(procedure, self.folder.stem(self.number), overwrite=True, progress=self._report)
 
     def _stamp(self) -> Entry:
@@ -221,13 +223,6 @@ class _Campaign:
                 elif all(path.exists() for path in records):
                     bare.append(entry["run"])
         return bare
-
-    def _on_open(self, bench: Bench) -> None:
-        """After a crash the RF is found as the dead process left it, which is not how it is to be put back."""
-        if stored := self.folder.found().get("rf"):
-            bench.rf_found = RfState(**stored)
-        elif bench.rf_found:
-            self.folder.keep_found("rf", asdict(bench.rf_found))
 
     def _ask(self, text: str) -> None:
         """Each run opens the bench anew, and would ask again for the patch that is in place."""
@@ -269,5 +264,7 @@ class _Campaign:
 
 
 def _stops_the_campaign(error: BaseException) -> bool:
+    if error.__cause__ is not None and _stops_the_campaign(error.__cause__):
+        return True  # such as Ctrl-C, after which the bench could not be released
     full = isinstance(error, DiskFull) or getattr(error, "errno", None) == errno.ENOSPC
     return full or isinstance(error, Aborted | LimitError) or not isinstance(error, Exception)

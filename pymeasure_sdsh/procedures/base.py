@@ -92,7 +92,7 @@ class SpectrumProcedure(Procedure):
 
         self._percent = 0
         # Wrapping the instance's methods also covers a subclass's own.
-        vars(self).update(
+        self.__dict__.update(
             startup=partial(self._step, self._begin, self.startup),
             execute=partial(self._step, self.execute),
             shutdown=partial(self._end, self.shutdown),
@@ -152,13 +152,14 @@ class SpectrumProcedure(Procedure):
             settings = _with_detectors(self.settings(), records)
             result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
         saving, rows = self.progress(95, 100), self.rows(result)
-        saving("Saving", 0.0)
+        tick = partial(saving, "Saving", 0.0)
+        tick()
 
         def emit() -> None:
             saving("Saving", 1.0)  # the last chance to abort: from here on, all of the result appears
             self.emit("batch results", rows)
 
-        self.files += self._result_files().write(result, self.header(), rows, self.truth, emit)
+        self.files += self._result_files().write(result, self.header(), rows, self.truth, emit, tick)
         self.result = result
 
     def header(self) -> Header:

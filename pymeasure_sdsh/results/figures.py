@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -23,21 +24,46 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e
 DENSITY = "rad**2/Hz"
 BETA_SLOPE = 8 * np.log(2) / np.pi**2
 CAPTION = ("Carrier", "Delay", "Intrinsic linewidth", "Beta linewidth")
+_ASIDE = r"(, from| \().*"
 
 drawing = threading.Lock()  # matplotlib's text layout is shared between figures
 
 
-def save(path: Path, result: Result, title: str, truth: Callable[[Any], Any] | None, *, diagnostics: bool) -> None:
+class _Tick(Artist):
+    """It draws nothing, and lets the caller abort in the second or two that matplotlib takes."""
+
+    def __init__(self, tick: Callable[[], None]) -> None:
+        super().__init__()
+        self._tick = tick
+        self.set_clip_on(False)  # the layout skips what is clipped
+
+    def draw(self, renderer: Any) -> None:
+        self._tick()
+
+    def get_tightbbox(self, renderer: Any = None) -> None:
+        self._tick()
+
+
+def save(
+    path: Path,
+    result: Result,
+    title: str,
+    truth: Callable[[Any], Any] | None,
+    *,
+    diagnostics: bool,
+    tick: Callable[[], None],
+) -> None:
     with drawing:
+        tick()
         figure = diagnostic_figure(result, title) if diagnostics else spectrum_figure(result, title, truth)
+        for axes in figure.axes:
+            axes.add_artist(_Tick(tick))
         figure.savefig(path, format="png", dpi=150 if diagnostics else 300, metadata={"Software": FORMAT})
 
 
 def spectrum_figure(result: Result, title: str = "", truth: Callable[[Any], Any] | None = None) -> Figure:
     """Phase noise above frequency noise, two columns of a journal wide. `truth` gives the true S_φ, where known."""
-    caption = [
-        f"{label} {text.split(', from')[0].split(' (')[0]}" for label, text in headlines(result) if label in CAPTION
-    ]
+    caption = [f"{label} {re.sub(_ASIDE, '', text)}" for label, text in headlines(result) if label in CAPTION]
     figure = _page(result, title, (7.0, 6.6))
     top, bottom = figure.subplots(2, sharex=True)
     f = result.spectrum.frequency.m_as("Hz")
@@ -125,7 +151,7 @@ def _spectra(axes: Axes, result: Result, weight: np.ndarray, true: np.ndarray | 
         axes.plot(f, model, color=ORANGE, lw=0.9, zorder=3.5, label="Model")
         if spectrum.bridged.any():
             bridged = spectrum.bridged
-            axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged at a pole")
+            axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged by the model")
     if true is not None:
         axes.plot(f, true * weight, color="black", lw=0.8, ls="--", zorder=6, label="True spectrum")
     if np.isfinite(floor).any():

@@ -99,8 +99,12 @@ class ResultFiles:
         rows: dict[str, list[float]],
         truth: Truth | None,
         before_renaming: Callable[[], None] = lambda: None,
+        tick: Callable[[], None] = lambda: None,
     ) -> tuple[Path, ...]:
-        """Write all files under temporary names, then rename them: the CSV first and the JSON last."""
+        """Write all files under temporary names, then rename them: the CSV first and the JSON last.
+
+        `tick` is called while a figure is drawn. Either callback may raise, and then nothing appears.
+        """
         self.stem.parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             for suffix in reversed(self._suffixes):
@@ -112,7 +116,7 @@ class ResultFiles:
                 else:
                     from pymeasure_sdsh.results import figures
 
-                    figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS)
+                    figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS, tick=tick)
             before_renaming()
         for suffix in {FIGURE, DIAGNOSTICS}.difference(self._suffixes):
             if (stale := self.path(suffix)).is_file() and _is_ours(stale):

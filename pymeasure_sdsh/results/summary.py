@@ -78,15 +78,18 @@ def _text(value: Quantity, unit: str, digits: int = 3) -> str:
     return si(float(value.m_as(unit)), unit, digits)
 
 
-def _uncertain(value: Quantity, uncertainty: Quantity | None, unit: str) -> str:
-    """Both under one prefix, to the uncertainty's second digit: `12.70 +/- 0.39 Hz`."""
-    number, error = value.m_as(unit), 0.0 if uncertainty is None else uncertainty.m_as(unit)
-    if not (number > 0 and 0 < error < math.inf):
-        return _text(value, unit)
-    shown, prefixed = si(number, unit, 15).split()
-    scale = float(shown) / number
+def uncertain(value: float, error: float | None, unit: str) -> str:
+    """Both under one prefix, to the error's second digit: `12.70 +/- 0.39 Hz`."""
+    if not (error and value > 0 and 0 < error < math.inf):
+        return si(value, unit, 3)
+    shown, prefixed = si(value, unit, 15).split()
+    scale = float(shown) / value
     places = max(1 - math.floor(math.log10(error * scale)), 0)
-    return f"{number * scale:.{places}f} +/- {error * scale:.{places}f} {prefixed}"
+    return f"{value * scale:.{places}f} +/- {error * scale:.{places}f} {prefixed}"
+
+
+def _uncertain(value: Quantity, error: Quantity | None, unit: str) -> str:
+    return uncertain(value.m_as(unit), None if error is None else error.m_as(unit), unit)
 
 
 def _span(frequencies: Quantity) -> str:

@@ -1,10 +1,8 @@
-import threading
-
 import numpy as np
 import pandas as pd
 import pytest
-from beats import LEVEL, RATE, codes, level
-from pymeasure.experiment import Metadata, Results, Worker
+from beats import LEVEL, RATE, codes, level, work
+from pymeasure.experiment import Metadata, Results
 
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, Settings, load_result
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure, run
@@ -19,16 +17,6 @@ def record(tmp_path):
 
 def make(record, kind=AnalyzeProcedure, **parameters):
     return kind(records=record, sample_rate=RATE, plot=False, **parameters)
-
-
-def work(procedure, path, on_progress=None):
-    worker = Worker(Results(procedure, str(path)))
-    if on_progress:
-        procedure.on_progress = lambda stage, done: on_progress(worker)
-    worker.start()
-    threading.Thread.join(worker, 60)
-    assert not worker.is_alive()
-    return list(iter(worker.monitor_queue.get_nowait, None))
 
 
 def test_the_worker_and_our_runner_write_the_same_result(record, tmp_path):
@@ -68,7 +56,7 @@ def test_a_failure_is_kept_and_leaves_no_result(tmp_path):
 
 def test_the_worker_aborts_the_analysis(record, tmp_path):
     procedure = make(record)
-    work(procedure, tmp_path / "r.csv", Worker.stop)
+    work(procedure, tmp_path / "r.csv", lambda worker, stage: worker.stop())
     assert procedure.status == procedure.ABORTED and isinstance(procedure.error, Aborted)
     assert procedure.result is None and not (tmp_path / "r.json").exists()
 
@@ -83,6 +71,19 @@ def test_an_abort_at_the_last_moment_leaves_nothing(record, tmp_path, stop):
     with pytest.raises(stop):
         run(procedure, tmp_path / "out" / "r", progress=progress)
     assert procedure.status == procedure.ABORTED and not list((tmp_path / "out").iterdir())
+
+
+def test_an_abort_is_heard_while_the_figure_is_drawn(record, tmp_path):
+    ticks = []
+
+    def progress(stage, done):
+        ticks.extend([done] * (stage == "Saving"))
+        if len(ticks) == 4:
+            raise Aborted
+
+    with pytest.raises(Aborted):
+        run(AnalyzeProcedure(records=record, sample_rate=RATE, method="inv"), tmp_path / "out" / "r", progress=progress)
+    assert ticks == [0] * 4 and not list((tmp_path / "out").iterdir())
 
 
 def test_the_worker_never_appends_to_an_existing_file(record, tmp_path):
