@@ -128,7 +128,7 @@ class _Sample(pg.ItemSample):
         """pyqtgraph's would hide the curve, behind the back of the boxes that say what is shown."""
 
 
-def legend(plot: Plot, offset: tuple[int, int] = (-8, 8)) -> pg.LegendItem:
+def legend(plot: Plot, offset: tuple[int, int]) -> pg.LegendItem:
     box = pg.LegendItem(
         offset=offset, labelTextColor=INK, brush=(255, 255, 255, 215), verticalSpacing=-6, sampleType=_Sample
     )

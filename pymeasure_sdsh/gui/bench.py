@@ -52,8 +52,13 @@ class BenchChooser(QtWidgets.QComboBox):
         self._index = self.findData(path) if path else 0
         self.setCurrentIndex(self._index)
         self.setToolTip(markup(path) if path else "")
-        self.notice.setHidden(path is not None)
+        self.set_needed(self.isEnabled())
         self.changed.emit()
+
+    def set_needed(self, needed: bool) -> None:
+        """The analysis of a file uses no bench."""
+        self.setEnabled(needed)
+        self.notice.setHidden(not needed or bool(self.currentData()))
 
     def reread(self) -> None:
         """Every run reads the file anew, so what the form says of it must follow an edit."""

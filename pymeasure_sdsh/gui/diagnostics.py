@@ -7,8 +7,8 @@ import pyqtgraph as pg
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
-from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result
-from pymeasure_sdsh.gui.axes import INK, Plot, curve, legend, pen, typeset
+from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Result
+from pymeasure_sdsh.gui.axes import INK, Plot, curve, pen, typeset
 from pymeasure_sdsh.gui.spectra import COLORS, DENSITY
 from pymeasure_sdsh.units import si
 
@@ -20,7 +20,8 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         self.fringes = Plot(("Offset frequency", "Hz", True), ("S<sub>Δφ</sub>", "rad²/Hz", True))
         self.search = Plot(("λ", "", True), ("σ", "Hz", True))
         self.search.showGrid(False, False)
-        self._legend = legend(self.fringes)
+        self.delays = QtWidgets.QComboBox(toolTip="The delay whose fringes are shown")
+        self.delays.currentIndexChanged.connect(self._fringes)
         self._colors = pg.colormap.get("cividis")
         bar = pg.ColorBarItem((0, 1), 10, self._colors, interactive=False)
         bar.axis.setTicks([[(_shade(ratio), f"×{ratio:g}") for ratio in (1, 2, 10, 100)]])
@@ -35,6 +36,7 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         grid.addWidget(self.beat, 0, 0)
         grid.addWidget(self.search, 0, 1)
         grid.addWidget(self.fringes, 1, 0, 1, 2)
+        grid.addWidget(self.delays, 1, 0, 1, 2, QtCore.Qt.AlignmentFlag.AlignTop | QtCore.Qt.AlignmentFlag.AlignRight)
         self._hint = QtWidgets.QLabel("Select a finished run to see its beat, its fringes and its cross-validation.")
         grid.addWidget(self._hint, 0, 0, 2, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
         for plot in (self.beat, self.search):
@@ -48,7 +50,8 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
             self._draw()
 
     def _draw(self) -> None:
-        self._legend.clear()
+        self.delays.clear()
+        self.delays.setVisible(self.result is not None and len(self.result.fringes) > 1)
         self._hint.setVisible(self.result is None)
         for plot in (self.beat, self.fringes, self.search):
             plot.clear()
@@ -57,7 +60,7 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         if self.result is None:
             return
         self._beat(self.result.beat)
-        self._fringes(self.result.fringes)
+        self.delays.addItems([typeset(si(each.delay.m_as("s"), "s")) for each in self.result.fringes])
         if self.result.cross_validation:
             self._search(self.result.cross_validation)
         else:
@@ -69,20 +72,20 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         level = f"{si(beat.amplitude.m_as('V'), 'V', 3)}, SNR {beat.snr.m_as('dB'):.1f} dB"
         _title(self.beat, f"Beat: {level}, {100 * beat.clipped:.2g} % clipped")
 
-    def _fringes(self, delays: tuple[Fringes, ...]) -> None:
-        for index, fringes in enumerate(delays):
-            f, color = fringes.frequency.m_as("Hz"), COLORS[index % len(COLORS)]
-            rows = f >= min(0.1 / fringes.delay.m_as("s"), f[-1] / 30)  # lower offsets would crowd the fringes out
-            f = f[rows]
-            measured = curve(f, fringes.measured.m_as(DENSITY)[rows], pen=pen(color))
-            fitted = curve(f, fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK))
-            self.fringes.addItem(measured)
-            self.fringes.addItem(fitted, ignoreBounds=True)
-            self._legend.addItem(measured, typeset(si(fringes.delay.m_as("s"), "s", 5)))
-            if fringes.noise_floor is not None:
-                floor = np.full(2, fringes.noise_floor.m_as(DENSITY))
-                self.fringes.addItem(curve(f[[0, -1]], floor, pen=pen(color, 1.5, "dot")))
-        _title(self.fringes, "Fringes, with their fit (black) and the floor (dotted)")
+    def _fringes(self, index: int) -> None:
+        self.fringes.clear()
+        self.fringes.enableAutoRange()
+        if self.result is None or index < 0:
+            return
+        fringes = self.result.fringes[index]
+        f = fringes.frequency.m_as("Hz")
+        rows = f >= min(0.1 / fringes.delay.m_as("s"), f[-1] / 30)  # lower offsets would crowd the fringes out
+        self.fringes.addItem(curve(f[rows], fringes.measured.m_as(DENSITY)[rows], pen=pen(COLORS[0])))
+        self.fringes.addItem(curve(f[rows], fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK)), ignoreBounds=True)
+        if fringes.noise_floor is not None:
+            floor = np.full(2, fringes.noise_floor.m_as(DENSITY))
+            self.fringes.addItem(curve(f[rows][[0, -1]], floor, pen=pen(COLORS[1], 1.5, "dot")))
+        _title(self.fringes, f"Fringes of {self.delays.itemText(index)}, with the fit (black) and the floor (dotted)")
 
     def _search(self, search: CrossValidation) -> None:
         x, y = np.log10(search.regularizations), np.log10(search.length_scales.m_as("Hz"))

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 
@@ -100,11 +101,10 @@ def records_of(results: Results) -> list[Path]:
 def discard_if_empty(results: Results) -> None:
     """PyMeasure writes the CSV's header on queueing. Left without rows, it would later load as a finished run."""
     path = Path(results.data_filename)
-    if results.procedure.result is None and path.is_file():
-        with path.open(encoding="utf-8", errors="replace") as file:
-            empty = sum(not line.startswith("#") for line in file) <= 1
-        if empty:
-            path.unlink()
+    if results.procedure.result is None:
+        with suppress(OSError):  # it is gone or locked. Without a JSON, `load_result` refuses it anyway
+            if sum(not line.startswith(b"#") for line in path.read_bytes().splitlines()) <= 1:
+                path.unlink()
 
 
 def delete_result(results: Results) -> None:

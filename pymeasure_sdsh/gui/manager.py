@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import sklearn.kernel_ridge  # noqa: F401  the first run would import it, deaf t
 from pymeasure.display.manager import Experiment, Manager
 from pymeasure.display.Qt import QtCore
 
-from pymeasure_sdsh.errors import Aborted
+from pymeasure_sdsh.errors import Aborted, InputError, SdshError
 from pymeasure_sdsh.gui.files import discard_if_empty
 
 
@@ -32,9 +33,11 @@ class RunManager(Manager):
         self.go_on_after_failure = False
         self.stage = ""
         """What the running Procedure is doing. Its thread writes this, and the window polls it."""
-        self._started = 0.0
+        self._started, self._held = 0.0, False
         for signal in (self.finished, self.failed, self.abort_returned):
             signal.connect(self._end)
+        self._watchdog = QtCore.QTimer(self, timeout=self._fail_if_stillborn)
+        self._watchdog.start(200)
 
     def waiting(self) -> list[Experiment]:
         running = self._running_experiment
@@ -59,14 +62,27 @@ class RunManager(Manager):
         super().queue(experiment)
 
     def next(self) -> None:
-        self.stage, self._started = "Starting", time.monotonic()
-        super().next()
+        if not self._held:
+            self.stage, self._started = "Starting", time.monotonic()
+            super().next()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Start nothing while many runs are queued, which a running one would slow down severalfold."""
+        self._held = True
+        try:
+            yield
+        finally:
+            self._held = False
+            if self._is_continuous and not self.is_running():
+                self.next()
 
     def remove(self, experiment: Experiment) -> None:
         super().remove(experiment)
         discard_if_empty(experiment.results)
 
     def clear(self) -> None:
+        self.browser.clearSelection()  # or each removal would redraw the next selected run
         for experiment in self.experiments[:]:
             if experiment is not self._running_experiment:
                 self.remove(experiment)
@@ -91,6 +107,15 @@ class RunManager(Manager):
         while not done.wait(0.05):
             if procedure.should_stop():
                 raise Aborted("The run was aborted.")
+
+    def _fail_if_stillborn(self) -> None:
+        """A Worker that cannot open the CSV dies without a word, and PyMeasure would wait for it for ever."""
+        worker = self._worker
+        if worker and not worker.is_alive() and (procedure := worker.results.procedure).status == procedure.QUEUED:
+            path = worker.results.data_filename
+            procedure.error = InputError(f"{path} cannot be written. Its folder is gone, or another program holds it.")
+            worker.update_status(procedure.FAILED)
+            worker.monitor_queue.put(None)
 
     def _update_status(self, status: int) -> None:
         """PyMeasure also writes it to the Procedure, late, so that a quick failure could go on to "finish"."""
@@ -126,6 +151,9 @@ class RunManager(Manager):
         self._worker = self._monitor = self._running_experiment = None
 
     def _end(self, experiment: Experiment) -> None:
-        experiment.browser_item.setStatus(experiment.procedure.status)
+        procedure = experiment.procedure
+        if procedure.status == procedure.FAILED and procedure.error is None:  # in PyMeasure's steps, such as Metadata
+            procedure.error = SdshError("The Experiment Log has the cause.")
+        experiment.browser_item.setStatus(procedure.status)
         discard_if_empty(experiment.results)
         self.ended.emit(experiment)

@@ -83,10 +83,11 @@ class Prompt(QtWidgets.QDialog):
         QtWidgets.QApplication.alert(self.parent())
 
 
-def counted(window: QtWidgets.QWidget, text: str, items: Sequence[Item]) -> Iterator[Item]:
+def counted(window: QtWidgets.QMainWindow, text: str, items: Sequence[Item]) -> Iterator[Item]:
     """If going through the items takes long, a dialog shows the progress and can stop it."""
     dialog = QtWidgets.QProgressDialog(text, "Stop", 0, len(items), window, minimumDuration=700)
     dialog.setWindowModality(QtCore.Qt.WindowModality.WindowModal)
+    window.centralWidget().setUpdatesEnabled(False)  # or each step would redraw every run
     try:
         for index, item in enumerate(items):
             dialog.setValue(index)
@@ -94,6 +95,7 @@ def counted(window: QtWidgets.QWidget, text: str, items: Sequence[Item]) -> Iter
                 return
             yield item
     finally:
+        window.centralWidget().setUpdatesEnabled(True)
         dialog.reset()
         dialog.deleteLater()
 

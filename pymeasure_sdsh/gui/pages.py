@@ -54,6 +54,7 @@ class Pages(QtWidgets.QComboBox):
         window.procedure_class, window.inputs = self.classes[index], self.forms[index]
         window.sequencer = self._sequencers.currentWidget()
         measuring = issubclass(self.classes[index], MeasureProcedure)
+        window.bench.set_needed(measuring)
         window.file_input.filename_input.setPlaceholderText("DATA" if measuring else "the record's name")
         # Values carry over between measurements only: a wish for the scope's rate must not overrule a file's.
         if measuring and before != index and issubclass(self.classes[before], MeasureProcedure):

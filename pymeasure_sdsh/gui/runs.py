@@ -16,6 +16,7 @@ from pymeasure_sdsh.gui.spectra import Trace
 from pymeasure_sdsh.units import si
 
 _NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4
+_UNLISTED = ("bench_file", "plot", "diagnostics")
 _Icon = QtWidgets.QStyle.StandardPixmap
 
 
@@ -42,11 +43,16 @@ def fill(browser: Any, experiment: Experiment) -> None:
     cells.append("")
     if result is not None and (width := result.linewidth.intrinsic) is not None:
         cells[-1] = "≤ " * result.linewidth.intrinsic_is_upper_bound + typeset(si(width.m_as("Hz"), "Hz", 3))
-    others = (value for name, value in parameters.items() if name not in ("bench_file", *browser.display_parameters))
+    others = (value for name, value in parameters.items() if name not in (*_UNLISTED, *browser.display_parameters))
     changed = {other.name: _shown(other) for other in others if other.value != other.default}
     cells.append(", ".join(f"{name}: {text}" for name, text in (procedure.conditions | changed).items()))
     icon = item.icon(0)
-    icon.addPixmap(icon.pixmap(24), QtGui.QIcon.Mode.Selected)  # or the selection would tint the run's colour
+    swatch = icon.pixmap(24)
+    painter = QtGui.QPainter(swatch)
+    painter.setPen(QtGui.QPen(QtGui.QColor("white"), 4))
+    painter.drawRect(swatch.rect())
+    painter.end()
+    icon.addPixmap(swatch, QtGui.QIcon.Mode.Selected)  # or the selection's blue would swallow the run's colour
     item.setIcon(0, icon)
     for column, text in enumerate(cells, _DISPLAYS):
         item.setText(column, text)

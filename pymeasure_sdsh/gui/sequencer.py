@@ -143,7 +143,7 @@ class Sequencer(SequencerWidget):
 
     def queue_sequence(self) -> None:
         window = self._parent
-        with window.telling():
+        with window.telling(), window.manager.held():
             procedures, sequence = [], self.changes()
             for changes in counted(window, "Checking the sequence…", sequence):
                 procedures.append(procedure := self.procedure(changes))

@@ -164,7 +164,7 @@ class SpectrumTab(TabWidget, QtWidgets.QWidget):
         if view is FREQUENCY:
             self.plot.addItem(self.beta, ignoreBounds=True)
             self.beta.setData(*np.outer([1, BETA_SLOPE], np.logspace(-3, 11, 141)))
-        self._timer = QtCore.QTimer(self, singleShot=True, interval=0)
+        self._timer = QtCore.QTimer(self, singleShot=True, interval=60)
         self._timer.timeout.connect(self._annotate)
         self._annotate()
         box = QtWidgets.QVBoxLayout(self)

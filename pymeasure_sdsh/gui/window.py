@@ -86,6 +86,7 @@ class SdshWindow(ManagedWindowBase):
             self.bench.assign(procedure)
         if missing := next((path for path in procedure.inputs() if not path.is_file()), None):
             raise InputError(f"{missing} is not a file. Check the path.")
+        procedure.check_parameters()
         procedure.validate()
 
     def queue(self, procedure: SpectrumProcedure | None = None) -> None:
@@ -103,7 +104,7 @@ class SdshWindow(ManagedWindowBase):
     def open_files(self, paths: Iterable[str | PathLike[str]]) -> None:
         """Show stored results. Queue any other file for analysis, with the settings of the analysis form."""
         refusals, opened = [], None
-        with self.telling():
+        with self.telling(), self.manager.held():
             files = [file for path in paths for file in expand(Path(path).absolute())]
             for path in counted(self, "Opening…", files):
                 try:
@@ -179,7 +180,9 @@ class SdshWindow(ManagedWindowBase):
         if self._closing or (busy and event.spontaneous() and not self.confirm("Abort the queued runs, and close?")):
             event.ignore()
             return
-        self._closing, self.failure_on_closing = True, self.failure_on_closing * (not event.spontaneous())
+        if event.spontaneous():
+            self.failure_on_closing = ""  # the user has seen it
+        self._closing = True
         self.manager.stop()
         self._closing = False
         if self.failure_on_closing and event.spontaneous():
@@ -282,16 +285,17 @@ class SdshWindow(ManagedWindowBase):
         self._followed = experiment
 
     def _open_result(self, path: Path) -> Experiment:
-        same = (
-            run
-            for run in self.manager.experiments.queue
-            if Path(run.data_filename).with_suffix("") == path.with_suffix("")
-        )
-        if (experiment := next(same, None)) is None:
-            experiment = self.new_experiment(open_results(path, self.pages.classes))
-            experiment.browser_item.setProgress(100)
-            self.manager.load(experiment)
-            runs.fill(self.browser, experiment)
+        """One that is listed already is read anew: another program may have replaced it."""
+        results = open_results(path, self.pages.classes)
+        for run in self.manager.experiments[:]:
+            if run.data_filename == results.data_filename:
+                if run.procedure.status == run.procedure.RUNNING:
+                    return run
+                self.manager.remove(run)
+        experiment = self.new_experiment(results)
+        experiment.browser_item.setProgress(100)
+        self.manager.load(experiment)
+        runs.fill(self.browser, experiment)
         return experiment
 
     def _listed(self, experiment: Experiment) -> None:

@@ -1,11 +1,12 @@
 """The window as a process of its own."""
 
-import os
 import subprocess
 import sys
 
 import pytest
 
+from pymeasure_sdsh import SdshError
+from pymeasure_sdsh.gui import app
 from pymeasure_sdsh.simulators import simulate
 
 # The command, with a user who queues two long runs and leaves once the first is being transferred.
@@ -33,9 +34,9 @@ main()
 """
 
 
-def python(code, *arguments, **options):
+def python(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    return subprocess.run(command, capture_output=True, text=True, timeout=200)
 
 
 @pytest.mark.parametrize("how", ["close", "terminate"])
@@ -55,7 +56,8 @@ def test_without_the_extra_the_command_says_how_to_install_it():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")
-def test_without_a_screen_the_command_says_so():
-    blind = {name: value for name, value in os.environ.items() if "DISPLAY" not in name and name != "QT_QPA_PLATFORM"}
-    done = python("from pymeasure_sdsh.cli import main; main()", "gui", env=blind)
-    assert done.returncode == 1 and "There is no display" in done.stderr
+def test_without_a_screen_it_says_so(monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    with pytest.raises(SdshError, match="There is no display"):
+        app._application()

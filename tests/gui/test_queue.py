@@ -1,3 +1,4 @@
+import shutil
 import threading
 import time
 
@@ -89,6 +90,8 @@ def test_several_delays_are_fused(window, click, settle):
     procedure = window.selected().procedure
     assert procedure.label == "kept"
     assert [fringes.delay.m_as("us") for fringes in procedure.result.fringes] == pytest.approx([2.595, 9.304], rel=0.01)
+    window.diagnostics.delays.setCurrentIndex(1)
+    assert "Fringes of 9.30" in window.diagnostics.fringes.getPlotItem().titleLabel.text
 
 
 def test_abort_releases_the_bench_and_pauses_until_resume(scripted, click, settle, tmp_path):
@@ -125,6 +128,17 @@ def test_a_failure_shows_its_cause_and_the_queue_can_go_on(scripted, click, sett
     click(window.abort_button)
     assert settle(window) == ["Aborted", "Failed", "Failed", "Finished"]
     assert "DATA_3 failed" in window.banner.label.text()
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_run_whose_folder_has_gone_fails_and_does_not_hang(scripted, click, settle, tmp_path):
+    window = scripted("hold", "homeless")
+    click(window.abort_button)
+    settle(window)
+    shutil.rmtree(tmp_path / "out")
+    click(window.abort_button)
+    assert settle(window) == ["Aborted", "Failed"]
+    assert "DATA_2.csv cannot be written" in window.banner.label.text()
 
 
 def test_a_failed_analysis_keeps_its_record_and_its_name(open_window, click, settle, tmp_path):
