@@ -1,6 +1,6 @@
 """The delay, found blind from the fringes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -30,19 +30,25 @@ class Candidate:
 def find_delay(bins: Bins, floor: Floor, stated: float | None) -> Candidate | None:
     """The likeliest of the delays that the dips and the periodicities suggest, if any shows fringes at all."""
     guesses = [*_periodicities(bins), *_dips(bins), *([(stated, 2.6)] if stated else [])]
+    return _likeliest(bins, floor, guesses, False) or _likeliest(bins, floor, guesses, True)
+
+
+def _likeliest(bins: Bins, floor: Floor, guesses: list[tuple[float, float]], tilted: bool) -> Candidate | None:
     tried: list[Candidate] = []
     for delay, fringes in guesses:
         if not any(known.convincing and abs(delay / known.delay - 1) < 0.03 for known in tried):
-            tried += filter(None, [assess(bins, floor, delay, fringes)])
+            tried += filter(None, [assess(bins, floor, delay, fringes, tilted=tilted)])
     best = max((known for known in tried if known.convincing), key=lambda known: known.gain, default=None)
     if best is None:
         return None
     # Every second or third null is a set of nulls too.
-    relatives = (assess(bins, floor, best.delay * ratio, _FRINGES) for ratio in (1 / 3, 1 / 2, 2, 3))
+    relatives = (assess(bins, floor, best.delay * ratio, _FRINGES, tilted=tilted) for ratio in (1 / 3, 1 / 2, 2, 3))
     return max([best, *(known for known in relatives if known and known.convincing)], key=lambda known: known.gain)
 
 
-def assess(bins: Bins, floor: Floor, delay: float, fringes: float, doubt: float = 0.03) -> Candidate | None:
+def assess(
+    bins: Bins, floor: Floor, delay: float, fringes: float, doubt: float = 0.03, tilted: bool = False
+) -> Candidate | None:
     """Fit from a guess that is good for so many `fringes`, over ever more of them. None if no null is in the band."""
     fit: Fit | None = None
     while True:
@@ -53,7 +59,9 @@ def assess(bins: Bins, floor: Floor, delay: float, fringes: float, doubt: float 
         cells = inside.cells(delay, 50, 10)
         lowest = float(np.min(cells.merged(np.floor(np.cumsum(cells.weight) / 30)).psd - cells.pedestal.mean()))
         near = Floor(min(floor.guess, lowest) if lowest > 0 else floor.guess, 3.0)
-        fit = rough_fit(Arm(cells, delay, doubt, near))
+        fit = rough_fit(
+            Arm(cells, delay, doubt, replace(near, tilt=(1 / delay, cells.frequency[-1]) if tilted else None))
+        )
         delay = fit.arms[0].delay
         if fringes >= min(_FRINGES, order[-1]):
             break

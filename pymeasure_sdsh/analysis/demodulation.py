@@ -9,8 +9,10 @@ import numpy as np
 from scipy import fft, special
 
 from pymeasure_sdsh.analysis import decimation
+from pymeasure_sdsh.analysis.phase import angle, unwrap
 from pymeasure_sdsh.analysis.screening import CELL, count_clipped
 from pymeasure_sdsh.analysis.survey import Survey
+from pymeasure_sdsh.analysis.welch import ROWS
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si
@@ -20,16 +22,19 @@ SAFE_SNR = 22.0
 MIN_OUTPUTS = 1024
 _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
-_BATCH = 1 << 19  # input samples for one task
+_BATCH = 1 << 21  # input samples for one task
+_CACHED = 1 << 17
 _MAX_BLOCK = 1 << 22
 _READING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Baseband:
-    """A stretch of the complex envelope, in units of the beat's amplitude."""
+    """A stretch of the beat. float32 holds the few turns of its unwrapped phase well."""
 
-    values: np.ndarray
+    phase: np.ndarray
+    amplitude: np.ndarray
+    """Near 1."""
     clipped: int
     inspected: int
 
@@ -75,50 +80,55 @@ class Demodulator:
         self.carrier = self._shift * step
         """The frequency that is taken out of the phase."""
         first_tap = (decimation.TAPS * self._factor - 1) / 2 / beat.rate if self._factor > 1 else 0.0
+        self._first_turns = self.carrier * first_tap
         self.start = first_tap + self._size // _MARGIN / rate
         """The time of the first output."""
 
         offsets = np.arange(-self._kept // 2, self._kept // 2)
-        gain = special.erfc(
-            (np.abs(offsets * step + self.carrier - beat.carrier) - (self.band + stop) / 2) / sigma / 2**0.5
-        )
-        self._gain = (gain / 2 * self._kept / self._size).astype(np.float32) * (1 if beat.iq else 2)
+        beyond = np.abs(offsets * step + self.carrier - beat.carrier) - (self.band + stop) / 2
+        gain = special.erfc(beyond / sigma / 2**0.5) / 2 * self._kept / self._size
+        # Bins that a real signal lacks lie where the filter has closed, so any bin can stand in for them.
+        wanted = self._shift + offsets
+        self._wanted = fft.ifftshift(wanted % self._size if beat.iq else np.clip(wanted, 0, self._size // 2))
+        self._gains = [
+            fft.ifftshift(gain / math.sqrt(found.power / (1 if beat.iq else 2))).astype(np.complex64) for found in beats
+        ]
         self._iq = beat.iq
-        self._scales = [1 / math.sqrt(found.power * (1 if beat.iq else 2)) for found in beats]
 
     def batches(self) -> Iterator[range]:
         """The blocks of one segment, in tasks."""
         count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
-        size = max(_BATCH // (self._size * self._factor), 1)
+        size = max(_BATCH // (self._size * self._factor), ROWS if self._size * self._factor <= _BATCH else 1)
         return (range(first, min(first + size, count)) for first in range(0, count, size))
 
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
         """`index` is that of the channel's beat."""
-        start = blocks.start * self._hop
+        start, margin = blocks.start * self._hop, self._kept // _MARGIN
         samples = np.empty((len(blocks) - 1) * self._hop + self._size, np.complex64 if self._iq else np.float32)
         filled = min(samples.size, self._available - start)
         clipped, inspected = self._fill(samples[:filled], channel, segment, start)
         samples[filled:] = 0
         frames = np.lib.stride_tricks.sliding_window_view(samples, self._size)[:: self._hop]
-        half, margin = self._kept // 2, self._kept // _MARGIN
-        wanted = np.arange(self._shift - half, self._shift + half)
-        if self._iq:
-            bins = fft.fft(frames).take(wanted, axis=1, mode="wrap")
-        else:
-            bins = np.zeros((len(blocks), self._kept), np.complex64)
-            first, last = max(wanted[0], 0), min(wanted[-1] + 1, self._size // 2 + 1)
-            bins[:, first - wanted[0] : last - wanted[0]] = fft.rfft(frames)[:, first:last]
+        phase, amplitude = np.empty((2, len(blocks), self._kept - 2 * margin), np.float32)
         # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
         turns = np.array([block * self._hop * self._shift % self._size for block in blocks]) / self._size
-        bins *= self._gain
-        bins *= (np.exp(-2j * np.pi * turns) * self._scales[index]).astype(np.complex64)[:, None]
-        values = fft.ifft(fft.ifftshift(bins, axes=1), overwrite_x=True)[:, margin:-margin].ravel()
-        return Baseband(values[: self.outputs - blocks.start * (self._kept - 2 * margin)], clipped, inspected)
+        rotations = np.exp(-2j * np.pi * (turns + self._first_turns)).astype(np.complex64)[:, None]
+        group = max(_CACHED // self._size, ROWS)
+        for first in range(0, len(blocks), group):
+            rows = slice(first, first + group)
+            bins = (fft.fft if self._iq else fft.rfft)(frames[rows]).take(self._wanted, axis=1)
+            bins *= self._gains[index]
+            bins *= rotations[rows]
+            values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
+            np.abs(values, out=amplitude[rows])
+            angle(values, amplitude[rows], phase[rows])
+        valid = slice(self.outputs - blocks.start * phase.shape[1])
+        return Baseband(unwrap(phase.ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
 
     def _fill(self, samples: np.ndarray, channel: Channel, segment: int, start: int) -> tuple[int, int]:
         factor, clipped, inspected = self._factor, 0, 0
         extra = decimation.TAPS - 1 if factor > 1 else 0
-        piece = samples.size if factor == 1 else max(_BATCH // 2 // factor, 8 * extra)
+        piece = samples.size if factor == 1 else max(_CACHED // factor, 8 * extra)
         for first in range(0, samples.size, piece):
             part = samples[first : first + piece]
             with _READING:
@@ -127,17 +137,6 @@ class Demodulator:
             inspected += codes.size
             part[:] = codes if factor == 1 else decimation.decimate(codes.astype(samples.dtype), factor)
         return clipped, inspected
-
-
-def unwrapped_phase(values: np.ndarray) -> np.ndarray:
-    """As float32, which holds the few turns of one batch well."""
-    phase = np.arctan2(values.imag, values.real)
-    steps = np.diff(phase)
-    wraps = np.flatnonzero(np.abs(steps) > np.pi)
-    if wraps.size:
-        turns = np.concatenate([[0], np.cumsum(-np.sign(steps[wraps]), dtype=float)])
-        phase += np.repeat((2 * np.pi * turns).astype(np.float32), np.diff(wraps + 1, prepend=0, append=phase.size))
-    return phase
 
 
 def _too_short(beat: Survey, samples: int, band: float, narrowed: bool) -> str:

@@ -28,7 +28,8 @@ def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> 
             f"Low SNR: the beat is {_decibels(demodulator.snr)} above the noise within {si(demodulator.band, 'Hz', 3)} "
             f"of the carrier{cut}. {_MORE_SIGNAL}."
         )
-    left_out = f" {_percent(1 - used)} of the record was left out, and the spectrum starts at {si(bins.frequency[0], 'Hz', 3)}."
+    start = si(bins.frequency[0], "Hz", 3)
+    left_out = f" {_percent(1 - used)} of the record was left out, and the spectrum starts at {start}."
     if health.dark_cells:
         yield (
             f"The beat has drop-outs, for {_percent(health.dark_cells / health.cells)} of the time.{left_out} "
@@ -36,7 +37,7 @@ def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> 
         )
     if health.jumps:
         yield (
-            f"The phase slips or jumps in {_count(health.jumps, 'place')}.{left_out} Look for mode hops, knocks on the "
+            f"The phase slips or jumps in {_count(health.jumps, 'place')}.{left_out} Look for mode hops, bursts of noise, knocks on the "
             "fibre or gaps in the scope's memory; at a low SNR, lower --max-frequency."
         )
     if health.fading_db > 3:

@@ -45,16 +45,18 @@ def _view(view: View, top: float) -> Iterator[str]:
                 f"{si(tone.frequency, 'Hz')}. Within {si(tone.skirt, 'Hz', 2)} of it the spectrum is not the laser's, "
                 "and was left out of the fits. Put a low-pass filter before the scope, or change the sample rate."
             )
-    arm = view.fit.arms[0]
+    arm = view.minima
     frequency = arm.arm.bins.frequency
     frequency = frequency[frequency > min(1 / arm.delay, frequency[-1] / 2)]
     floor, error = np.log(arm.floor(frequency)), 2 * arm.floor_error(frequency)
     if (floor - error).max() - (floor + error).min() > 0.5 / _DB:
-        yield (
-            f"The noise floor is not flat: it varies by {_DB * np.ptp(floor):.1f} dB over the band, so a "
-            f"{arm.arm.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A dark record "
-            "(--dark) checks it, and a second detector removes it."
+        outcome = (
+            f"so a {arm.arm.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A dark "
+            "record (--dark) checks it, and a second detector removes it."
+            if arm is view.fit.arms[0]
+            else "but a flat one was asked for, so the spectrum is wrong near the poles. Use --floor auto."
         )
+        yield f"The noise floor is not flat: it varies by {_DB * np.ptp(floor):.1f} dB over the band, {outcome}"
     if (edge := view.roll_off) and edge < top:
         yield (
             f"The floor falls from {si(edge, 'Hz', 2)} on, as it does behind a filter. That filter weakens both "
@@ -64,7 +66,7 @@ def _view(view: View, top: float) -> Iterator[str]:
         yield (
             f"The model does not fit the fringes: near {si(misfit[1], 'Hz', 2)} they differ from it by "
             f"{misfit[0]:.1f} dB, so the rows at the poles may be wrong. Look for a second optical path, such as a "
-            "reflection, and for a floor that is not flat (--floor auto)."
+            "reflection or light that leaks through the switch."
         )
 
 
@@ -95,9 +97,9 @@ def _regression(regression: Regression, fit: Fit, settings: Settings) -> Iterato
     if effect.max() > 0.7 / _DB:
         worst = np.argmax(effect)
         yield (
-            f"The regression's model does not fit near {si(frequency[worst], 'Hz', 3)}: it is {_DB * difference[worst]:.1f} dB "
-            "from the likelihood fit there, and the interval is widened to match. Use --method gp-pse, which follows "
-            "sharp features."
+            f"The regression's model does not fit near {si(frequency[worst], 'Hz', 3)}: it is "
+            f"{_DB * difference[worst]:.1f} dB from the likelihood fit there, and the interval is widened to match. "
+            "Use --method gp-pse, which follows sharp features."
         )
 
 

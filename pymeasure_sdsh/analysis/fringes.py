@@ -8,7 +8,7 @@ from pymeasure_sdsh.analysis import likelihood
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.delay import Candidate, assess, find_delay
 from pymeasure_sdsh.analysis.measurement import Measurement
-from pymeasure_sdsh.analysis.model import Arm, Fit, Floor
+from pymeasure_sdsh.analysis.model import Arm, ArmFit, Fit, Floor
 from pymeasure_sdsh.analysis.sidebands import Imbalance, find_imbalance
 from pymeasure_sdsh.analysis.spurs import Tone, disturbed, find_tones, suspects
 from pymeasure_sdsh.errors import AnalysisError
@@ -27,6 +27,8 @@ class View:
     measurement: Measurement
     fit: Fit
     """Of this view alone, over its whole band."""
+    minima: ArmFit
+    """With the floor that the minima call for, which is that of `fit` unless a flat one was asked for."""
     tones: list[Tone]
     stated: float | None
     seen: bool
@@ -48,16 +50,15 @@ class View:
     @property
     def roll_off(self) -> float | None:
         """Where the floor has fallen by 0.5 dB, if it falls ever faster as it does behind a filter."""
-        arm = self.fit.arms[0]
+        arm = self.minima
         frequency = np.linspace(0.02, 1, 200) * arm.arm.bins.frequency[-1]
         frequency = frequency[arm.floor_error(frequency) < 0.06]
         if not frequency.size:
             return None
         loss = 10 * np.log10(arm.floor(frequency[:1]) / arm.floor(frequency))
         first, later = (frequency[np.argmax(loss > limit)] for limit in (0.5, 1.0))
-        return (
-            float(first) if loss.max() > 1 and later - first < 0.7 * (first - frequency[0]) or loss.max() > 10 else None
-        )
+        steepens = loss.max() > 1 and later - first < 0.7 * (first - frequency[0])
+        return float(first) if steepens or loss.max() > 10 else None
 
     @property
     def visible(self) -> int:
@@ -81,9 +82,10 @@ def interpret(measurement: Measurement, stated: float | None, shape: str, progre
 
     if found:
         fit = likelihood.fit([arm(found.delay, 0.03, floor)])
-        if _visible(fit) < 4:  # a bump or a notch of the laser's own can pass for a fringe or two
-            smooth = likelihood.fit([replace(fit.arms[0].arm, delay=None)])
-            found = found if fit.evidence > smooth.evidence + _CLEARLY else None
+        if _visible(fit) < 4 or found.explained < 0.8:  # a bump or a notch of the laser's own can pass for a fringe
+            needed = likelihood.fit([replace(fit.arms[0].arm, delay=None)]).evidence + _CLEARLY
+            if fit.evidence < needed and _best_floor(fit, measurement, forced=True).evidence < needed:
+                found = None
     contradicted = False
     if not found:
         if stated is None:
@@ -108,14 +110,14 @@ def interpret(measurement: Measurement, stated: float | None, shape: str, progre
             break
         fit = likelihood.fit([arm(delay, doubt, floor)], fit)
     progress(_STAGE, 0.7)
-    if shape == "tilted" or (shape == "auto" and found):
-        fit = _best_floor(fit, measurement, forced=shape == "tilted")
+    best = _best_floor(fit, measurement, forced=shape == "tilted") if found or shape == "tilted" else fit
+    fit = fit if shape == "flat" else best
     progress(_STAGE, 0.9)
     imbalance, quadratures = None, measurement.quadratures
     if quadratures:
         excluded = disturbed(quadratures.frequency, tones, 3 * quadratures.resolution)
         imbalance = find_imbalance(quadratures, fit, excluded)
-    return View(measurement, fit, tones, stated, found is not None, contradicted, imbalance)
+    return View(measurement, fit, best.arms[0], tones, stated, found is not None, contradicted, imbalance)
 
 
 def fuse(views: list[View]) -> Fit:

@@ -39,7 +39,7 @@ def usable(fit: Fit, index: int, bins: Bins, settings: Settings) -> np.ndarray:
     """The paper's f_T. It is judged on the fitted S_Δφ: judged on the measured one, it would favour upward scatter."""
     signal, _ = fit.parts(index, bins)
     floor = effective_floor(fit, index, bins)
-    return signal + floor > 10 ** (settings.snr_threshold.m_as("dB") / 10) * floor
+    return signal + floor > settings.threshold * floor
 
 
 def effective_floor(fit: Fit, index: int, bins: Bins) -> np.ndarray:
@@ -70,7 +70,7 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
     for row, scale in enumerate(scales):
         progress("Cross-validating", row / scales.size)
         error[row] = validation_error(frequency / scale, target, folds, ridges)
-    row, column = np.unravel_index(np.argmin(error), error.shape)
+    row, column = divmod(int(np.argmin(error)), ridges.size)
     estimator = KernelRidge(kernel="rbf", alpha=ridges[column], gamma=0.5 * (span / scales[row]) ** 2)
     estimator.fit(frequency[:, None] / span, target)
     search = CrossValidation(

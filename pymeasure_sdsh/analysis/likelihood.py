@@ -24,8 +24,6 @@ def fit(arms: Sequence[Arm], start: Fit | None = None) -> Fit:
     """The full fit. Sharp features get finer splines, until none stands out of the residuals."""
     low, high = min(arm.bins.frequency[0] for arm in arms), max(arm.bins.frequency[-1] for arm in arms)
     basis = Basis.spanning(low, high, KNOTS_PER_DECADE)
-    if start and (start.basis.low, start.basis.step) == (basis.low, basis.step):
-        basis = start.basis
     best = _Problem(arms, basis).solve(start, None)
     for _ in range(6):
         finer = _refined(best)

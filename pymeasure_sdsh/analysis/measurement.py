@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -10,8 +11,9 @@ from scipy import fft
 from pymeasure_sdsh.analysis import diagnostics
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.demodulation import Demodulator
+from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.analysis.sidebands import Quadratures
-from pymeasure_sdsh.analysis.streaming import accumulate
+from pymeasure_sdsh.analysis.streaming import accumulate, accumulate_above_threshold
 from pymeasure_sdsh.analysis.survey import Survey, spectrum
 from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.errors import AnalysisError
@@ -60,17 +62,20 @@ def measure(
     channels: Sequence[Channel],
     beats: Sequence[Survey],
     dark: Channel | None,
-    max_frequency: float | None,
+    settings: Settings,
     progress: Progress,
 ) -> Measurement:
     beat = beats[0]
-    demodulator = Demodulator(beats, channels[0].samples, max_frequency)
-    sums = accumulate(channels, demodulator, progress)
+    demodulator = Demodulator(beats, channels[0].samples, settings.plain("max_frequency"))
+    if len(channels) == 1 and settings.method != "gp-pse":
+        sums = accumulate_above_threshold(channels[0], beat, demodulator, settings.threshold, progress)
+    else:
+        sums = accumulate(channels, demodulator, progress)
     coarsest = sums.levels[0]
     used = coarsest.count / coarsest.offered
     if used < _ENOUGH or not sums.quadratures.count:
         raise AnalysisError(diagnostics.too_spoilt(sums.health, demodulator.snr))
-    bins = _assemble(sums.levels, _skew(coarsest) if len(channels) == 2 else None)
+    bins = _assemble([*sums.wide, *sums.levels], _skew(coarsest) if len(channels) == 2 else None)
     return Measurement(
         bins,
         Quadratures.of(sums.quadratures),
@@ -133,7 +138,7 @@ def _dark_floor(dark: Channel, lit: Channel, beat: Survey, band: float) -> tuple
     frequency, psd = spectrum(dark, beat.rate, 1 << 14, 256)
     edges = np.linspace(0, band, 25)
     offset = np.abs(frequency - beat.carrier)
-    cells = [psd[(offset >= low) & (offset < high)] for low, high in zip(edges[:-1], edges[1:], strict=True)]
+    cells = [psd[(offset >= low) & (offset < high)] for low, high in pairwise(edges)]
     if min(cell.size for cell in cells) < 4:
         return None
     noise = np.array([cell[cell < 4 * np.median(cell)].mean() for cell in cells])  # without the detector's lines

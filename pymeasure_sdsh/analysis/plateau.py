@@ -62,12 +62,15 @@ def _plateau(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, flicke
         flat &= lowest | wide
         if flat.any():
             last = np.flatnonzero(flat)[-1]
-            flat &= np.abs(mean - mean[last]) < 3 * np.hypot(scatter, scatter[last]) + 0.15 * mean[last]
+            flat &= np.abs(mean - mean[last]) < 3 * np.hypot(scatter, scatter[last]) + 0.35 * mean[last]
             best = np.flatnonzero(flat)[np.argmin((mean + 3 * scatter + 0.3 * rest)[flat])]
-            flat &= np.abs(mean - mean[best]) < 3 * np.hypot(scatter, scatter[best]) + 0.01 * mean[best]
-            shares = weights[flat].max(axis=0)
+            same = flat & (np.abs(mean - mean[best]) < 3 * np.hypot(scatter, scatter[best]) + 0.01 * mean[best])
+            shares, ripple = weights[same].max(axis=0), 0.0
+            if not same[last] and not level_enough[best:last].all():  # a servo's ripple, of which `best` is a trough
+                shares = (weights[best : last + 1].max(axis=0) > 0) / (error**2 + (0.1 * mean[best]) ** 2)
+                ripple = mean[best : last + 1].std() / 2
             white, taken = shares @ excess / shares.sum(), shares @ term / shares.sum()
-            deviation = np.sqrt(1 / shares.sum() + (0.2 * taken) ** 2 + (0.01 * white) ** 2)
+            deviation = np.sqrt(1 / shares.sum() + (0.2 * taken) ** 2 + (0.01 * white) ** 2 + ripple**2)
             found.append(Plateau(float(white), float(deviation), float(np.exp(centres[last] + half))))
     # The narrow stretches are the more exact, unless only the wide ones reach a further plateau.
     return found[-1 if found[-1].end > 5 * found[0].end else 0] if found else Plateau(float(bound))

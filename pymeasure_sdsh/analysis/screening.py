@@ -9,6 +9,7 @@ from pymeasure_sdsh.records import Channel
 
 CELL = 128
 """Demodulated samples that are judged, and left out, together."""
+_NEIGHBOURS = 1000  # cells
 _LEVELS = np.arange(-60.0, 30.0, 0.25)  # dB against the beat's mean power
 
 
@@ -42,47 +43,57 @@ def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
     for side, (sign, outermost) in enumerate(((-1, low), (1, high))):
         if channel.rails and sign * outermost >= sign * sorted(channel.rails)[side]:
             rail = sorted(channel.rails)[side]
-            count += np.count_nonzero(codes >= rail if side else codes <= rail)
-        elif low < high and (pile := np.count_nonzero(codes == codes.dtype.type(outermost))) >= 20:
+            count += int(np.count_nonzero(codes >= rail if side else codes <= rail))
+        elif low < high and (pile := int(np.count_nonzero(codes == codes.dtype.type(outermost)))) >= 20:
             rest = codes[codes != codes.dtype.type(outermost)]
             # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it.
             count += pile if pile > 4 * np.count_nonzero(rest == (rest.max() if side else rest.min())) else 0
-    return int(count)
+    return count
 
 
-def screen(phase: np.ndarray, power: np.ndarray, snr: float) -> Health:
-    """Overwrite spoilt stretches of `phase` with NaN. `power` is the envelope's, near 1."""
+def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Health:
+    """Overwrite spoilt stretches of `phase` with NaN. `amplitude` is the envelope, near 1."""
     starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
     sizes = np.diff(starts, append=phase.size)
-    level = np.add.reduceat(power, starts) / sizes
+    level = (np.add.reduceat(amplitude, starts) / sizes) ** 2
     dark = level < max(min(20 / snr, 0.4), 0.02)
     jumped = np.zeros(starts.size, bool)
-    if not dark.all():
+    if starts.size > 1 and not dark.all():
         # Detection noise grows as the beat fades, and is no jump.
-        allowance = np.sqrt(np.maximum(np.median(level[~dark]) / np.maximum(level, 1e-9), 1))
-        steps = np.diff(phase, append=phase[-1])
-        steps -= np.median(steps[:: CELL - 1])
+        allowance = np.sqrt(np.maximum(_usual(level, dark) / np.maximum(level, 1e-9), 1))
+        steps = np.diff(phase)
+        steps -= np.median(steps[:: 8 * CELL - 1] if starts.size > 800 else steps)
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
-        jumped = largest > np.clip(3 * np.median(largest[~dark]) * allowance, 0.01, 1.8)
+        jumped = largest > np.clip(3 * _usual(largest, dark) * allowance, 0.01, 1.8)
         # A slower jump hides among single steps, and shows between the means of cells.
         means = (np.add.reduceat(phase, starts) / sizes)[:-1]
         for lag, least in ((1, 0.05), (8, 0.7)):
-            if means.size > 32 * lag and (lit := ~dark[: means.size - lag]).any():
-                moves = means[lag:] - means[:-lag]
-                moves = np.abs(moves - np.median(moves[lit]))
-                far = moves > np.maximum(14 * np.median(moves[lit]) * allowance[: moves.size], least)
-                jumped[:-1] |= np.convolve(far, np.ones(lag + 1)) > 0
+            if means.size > 32 * lag:
+                moves, unlit = means[lag:] - means[:-lag], dark[: means.size - lag]
+                moves = np.abs(moves - _usual(moves, unlit))
+                far = moves > np.maximum(14 * _usual(moves, unlit) * allowance[: moves.size], least)
+                jumped[:-1] |= np.convolve(far, np.ones(lag + 1)) > 0 if far.any() else False
     near_dark = _widen(dark, 2)
     spoilt = _widen(jumped, 2) | near_dark
     if spoilt.any():
         phase[np.repeat(spoilt, sizes)] = np.nan
-    places = np.searchsorted(_LEVELS[:-1], 10 * np.log10(level[~near_dark]))
+    places = np.clip((10 * np.log10(level[~near_dark]) - _LEVELS[0]) * 4, 0, _LEVELS.size - 1).astype(int)
     return Health(
         cells=starts.size,
         dark_cells=int(dark.sum()),
         jumps=_runs(_widen(jumped & ~_widen(dark, 16), 2)),
         levels=np.bincount(places, minlength=_LEVELS.size),
     )
+
+
+def _usual(values: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    """The median of each value's neighbourhood, so that noise which changes slowly is not taken for jumps."""
+    if dark.any() and not dark.all():
+        values = np.where(dark, np.median(values[~dark]), values)
+    parts = max(values.size // _NEIGHBOURS, 1)
+    size = values.size // parts
+    medians = np.partition(values[: parts * size].reshape(parts, size), size // 2, axis=1)[:, size // 2]
+    return np.repeat(medians, [size] * (parts - 1) + [values.size - size * (parts - 1)])
 
 
 def _widen(marks: np.ndarray, cells: int) -> np.ndarray:

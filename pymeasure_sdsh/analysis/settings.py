@@ -92,6 +92,11 @@ class Settings:
         if not isinstance(self.subtract_floor, bool):
             raise InputError(f"subtract_floor: expected true or false, not {self.subtract_floor!r}.")
 
+    @property
+    def threshold(self) -> float:
+        """`snr_threshold` as a ratio of powers."""
+        return float(10 ** (magnitude(self.snr_threshold, "dB", "snr_threshold") / 10))
+
     def plain(self, name: str) -> float | None:
         """A setting's number in the SI unit that it is held in."""
         value = getattr(self, name)

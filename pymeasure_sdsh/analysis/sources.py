@@ -128,8 +128,7 @@ def _measure(record: Record, settings: Settings, before: list[Group], findings: 
         if known and known.rate == beat.rate and abs(known.carrier - beat.carrier) < 0.002 * beat.reach:
             beats[0] = replace(beat, carrier=known.carrier)
     dark = next((channel for channel in record.dark if channel.name == channels[0].name), None)
-    top = settings.plain("max_frequency")
-    measurement = measure(channels, beats, dark, top, progress)
+    measurement = measure(channels, beats, dark, settings, progress)
     findings.warnings += measurement.warnings
     if channels[0].segments > 1:
         findings.notes.append(f"The spectrum is the mean of {channels[0].segments} segments, each analysed by itself.")

@@ -1,22 +1,27 @@
 """One pass over a record: demodulate, screen and accumulate, in bounded memory."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.demodulation import Demodulator, unwrapped_phase
+from pymeasure_sdsh.analysis.demodulation import Demodulator
 from pymeasure_sdsh.analysis.screening import Health, screen
+from pymeasure_sdsh.analysis.sidebands import Quadratures
+from pymeasure_sdsh.analysis.survey import Survey
 from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
+from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
 _THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
-_RUN = 16 * LENGTH
-_RUNS = 8  # of the amplitude, whose spectrum serves only the diagnostics
+_PIECES, _PIECE = 8, 1 << 21
+_RUN = 32 * LENGTH
+_RUNS = 4  # of the amplitude, whose spectrum serves only the diagnostics
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Stretch:
     """NaN where it is spoilt."""
     origin: np.ndarray
     """The whole turns that join `phase` to the stretch before."""
-    power: np.ndarray
+    amplitude: np.ndarray
     """The first channel's envelope."""
     health: Health
 
@@ -43,30 +48,32 @@ class Sums:
     """The first channel's phase and relative amplitude."""
     health: Health
     carrier: float
+    wide: tuple[Welch, ...] = ()
+    """The offsets beyond `levels`, from a sample of the record."""
 
 
 def stretches(channels: Sequence[Channel], demodulator: Demodulator, screened: bool = True) -> Iterator[Stretch]:
     """The unwrapped phase in order, from threads that work a little ahead."""
 
     def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Health]:
-        phases, ends, powers, health = [], [], [], Health()
+        phases, ends, amplitudes, health = [], [], [], Health()
         for index, channel in enumerate(channels):
             baseband = demodulator.baseband(index, channel, segment, blocks)
-            phase, power = unwrapped_phase(baseband.values), baseband.values.real**2 + baseband.values.imag**2
+            phase, amplitude = baseband.phase, baseband.amplitude
             ends.append([phase[0], phase[-1]])
             health.add(Health(clipped=baseband.clipped, inspected=baseband.inspected))
             if screened:
-                health.add(screen(phase, power, demodulator.snr))
+                health.add(screen(phase, amplitude, demodulator.snr))
             phases.append(phase)
-            powers.append(power)
-        return np.stack(phases) if len(phases) > 1 else phase[None], np.array(ends, float), powers[0], health
+            amplitudes.append(amplitude)
+        return np.stack(phases) if len(phases) > 1 else phase[None], np.array(ends, float), amplitudes[0], health
 
     def finished(pool: ThreadPoolExecutor) -> Iterator[tuple[int, Future]]:
         ahead: deque[tuple[int, Future]] = deque()
         for segment in range(channels[0].segments):
             for blocks in demodulator.batches():
                 ahead.append((segment, pool.submit(work, segment, blocks)))
-                if len(ahead) > _THREADS + 1:
+                if len(ahead) > _THREADS:
                     yield ahead.popleft()
         yield from ahead
 
@@ -74,10 +81,10 @@ def stretches(channels: Sequence[Channel], demodulator: Demodulator, screened: b
     try:
         position, last = 0, np.zeros((len(channels), 1))
         for segment, future in finished(pool):
-            phase, ends, power, health = future.result()
+            phase, ends, amplitude, health = future.result()
             origin = 2 * np.pi * np.rint((last - ends[:, :1]) / (2 * np.pi)) * (position > 0)
-            yield Stretch(segment, position, phase, origin, power, health)
-            position, last = (position + power.size) % demodulator.outputs, origin + ends[:, 1:]
+            yield Stretch(segment, position, phase, origin, amplitude, health)
+            position, last = (position + amplitude.size) % demodulator.outputs, origin + ends[:, 1:]
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -102,9 +109,45 @@ def accumulate(channels: Sequence[Channel], demodulator: Demodulator, progress: 
             quadratures.restart()
         else:
             quadratures.rebase(np.vstack([stretch.origin[:1] - before, [[0.0]]]))
-            quadratures.add(np.stack([stretch.phase[0], np.log(np.maximum(stretch.power, 1e-12)) / 2]))
+            quadratures.add(np.stack([stretch.phase[0], np.log(np.maximum(stretch.amplitude, 1e-6))]))
         before = stretch.origin[:1]
-        moves = np.diff(stretch.phase[0, ::64])
-        turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 64 * int(np.isfinite(moves).sum())
+        moves = np.diff(stretch.phase[0, ::512])
+        turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
     return Sums(cascade.levels, quadratures, health, carrier)
+
+
+def accumulate_above_threshold(
+    channel: Channel, beat: Survey, demodulator: Demodulator, threshold: float, progress: Progress
+) -> Sums:
+    """Demodulate all of a deep record only as far as the laser stands above the SNR threshold.
+
+    The offsets beyond give no rows. They serve the floor, the spurs and the diagnostics, for which a sample is plenty.
+    """
+    if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate:
+        return accumulate([channel], demodulator, progress)
+
+    def read(piece: int, start: int, stop: int) -> np.ndarray:
+        segment, place = divmod((piece + 0.5) * channel.segments / _PIECES, 1)
+        first = int(place * (channel.samples - _PIECE))
+        return channel.read(int(segment), first + start, first + stop)
+
+    pieces = replace(channel, samples=_PIECE, segments=_PIECES, read=read)
+    try:
+        sample = accumulate(
+            [pieces], Demodulator([beat], _PIECE, demodulator.band), lambda stage, _: progress(stage, 0.0)
+        )
+    except AnalysisError:  # the whole record names the place rightly
+        return accumulate([channel], demodulator, progress)
+    wide, band = sample.levels[0], math.inf
+    if wide.count > wide.offered / 2 and sample.quadratures.count:
+        # Over a fringe the laser's part averages half of its peak.
+        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.35 * (threshold - 1))
+        cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
+        last = wide.frequency[cells > level].max(initial=0)
+        band = 2 ** (math.ceil(4 * math.log2(max(last, demodulator.band / 8, 16 * beat.width))) / 4)
+    if band > 0.75 * demodulator.band:
+        return accumulate([channel], demodulator, progress)
+    whole = accumulate([channel], Demodulator([beat], channel.samples, band), progress)
+    wide.lowest = whole.levels[0].frequency[-1]
+    return replace(whole, quadratures=sample.quadratures, wide=(wide,))

@@ -9,6 +9,8 @@ LENGTH = 1 << 15
 SLICES = 12
 FIRST_BIN = 4
 """Removing a parabola takes power from the bins below."""
+ROWS = 4
+"""SciPy transforms this many rows at once, for little more than the cost of one."""
 _FACTOR = 16
 
 
@@ -55,7 +57,7 @@ class Welch:
         if self._window.dtype != values.dtype:
             self._window, self._trends = self._window.astype(values.dtype), self._trends.astype(values.dtype)
         segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
-        group = max(4 * LENGTH // self._length, 1)  # that stays in the processor's cache
+        group = max(ROWS * LENGTH // self._length // ROWS, 1) * ROWS  # that stays in the processor's cache
         for first in range(0, segments.shape[1], group):
             self._accumulate(segments[:, first : first + group] * self._window)
         self._pending = [values[:, segments.shape[1] * self._hop :].copy()]
@@ -88,14 +90,17 @@ class Welch:
         if not slices.size:
             return
         segments -= trends @ self._trends
-        bins = fft.rfft(segments, overwrite_x=True)[..., : self.frequency.size]
-        power = bins.real**2 + bins.imag**2
-        for index in np.unique(slices):
-            self.slices[index] += (power[0] if slices[0] == slices[-1] else power[0, slices == index]).sum(axis=0)
+        if self._length <= LENGTH and (spare := -slices.size % ROWS) in (1, 2):
+            segments = np.pad(segments, [(0, 0), (0, spare), (0, 0)])
+        bins = fft.rfft(segments, overwrite_x=True)[:, : slices.size, : self.frequency.size]
+        power = np.square(np.abs(bins))
+        total = power.sum(axis=1)
+        for index in range(slices[0], slices[-1] + 1):
+            self.slices[index] += total[0] if slices[0] == slices[-1] else power[0, slices == index].sum(axis=0)
         loudness = power[0, :, self.frequency.size // 2 :].mean(axis=1).astype(float)
         self._loudness += [loudness.sum(), loudness @ loudness]
         self.counts += np.bincount(slices, minlength=SLICES)
-        self.sums[: len(power)] += power.sum(axis=1)
+        self.sums[: len(power)] += total
         if len(bins) == 2:
             cross = (bins[0] * bins[1].conj()).sum(axis=0)
             self.sums[2:] += [cross.real, cross.imag]

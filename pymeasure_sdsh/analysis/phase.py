@@ -1,0 +1,41 @@
+"""The angle of a complex envelope, and its unwrapping, in float32."""
+
+import numpy as np
+
+# 2 atan(t) / t as a polynomial in t², for |t| ≤ 1, to the precision of float32.
+_ARCTANGENT = (
+    np.polynomial.Chebyshev.interpolate(lambda u: 2 * np.arctan(u**0.5) / u**0.5, 8, domain=[0, 1])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef[::-1]
+    .astype(np.float32)
+)
+
+
+def angle(values: np.ndarray, magnitude: np.ndarray, out: np.ndarray) -> None:
+    """`np.angle`, which NumPy vectorises only on processors with AVX-512 and is otherwise three times slower."""
+    real = np.ascontiguousarray(values.real)
+    tangent = np.abs(real)
+    tangent += magnitude
+    tangent += np.float32(1e-30)
+    np.divide(values.imag, tangent, out=tangent)  # of half the angle from the nearer end of the real axis
+    square = tangent * tangent
+    np.multiply(square, _ARCTANGENT[0], out=out)
+    for coefficient in _ARCTANGENT[1:-1]:
+        out += coefficient
+        out *= square
+    out += _ARCTANGENT[-1]
+    out *= tangent
+    # In the left half-plane the angle is π less this one; a turn too many is left to the unwrapping.
+    out -= np.float32(np.pi / 2)
+    out *= np.copysign(np.float32(1), real, out=real)
+    out += np.float32(np.pi / 2)
+
+
+def unwrap(phase: np.ndarray) -> np.ndarray:
+    """In place. Wraps are few, so only they are summed."""
+    steps = np.diff(phase)
+    wraps = np.flatnonzero(np.abs(steps, out=steps) > np.pi)
+    if wraps.size:
+        turns = np.concatenate([[0], np.cumsum(np.sign(phase[wraps] - phase[wraps + 1]), dtype=float)])
+        phase += np.repeat((2 * np.pi * turns).astype(np.float32), np.diff(wraps + 1, prepend=0, append=phase.size))
+    return phase
