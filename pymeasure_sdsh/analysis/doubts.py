@@ -25,6 +25,8 @@ def of_analysis(
         yield from (label + warning for warning in _view(view, top))
     if len(views) > 1:
         yield from _fusion(views, fit)
+    elif views[0].seen:
+        yield from _features_on_poles(fit, top)
     if regression:
         yield from _regression(regression, fit, settings)
 
@@ -67,6 +69,25 @@ def _view(view: View, top: float) -> Iterator[str]:
             f"The model does not fit the fringes: near {si(misfit[1], 'Hz', 2)} they differ from it by "
             f"{misfit[0]:.1f} dB, so the rows at the poles may be wrong. Look for a second optical path, such as a "
             "reflection or light that leaks through the switch."
+        )
+
+
+def _features_on_poles(fit: Fit, top: float) -> Iterator[str]:
+    """The fit is free enough to explain wrong fringes by a laser with a peak on each pole. No laser does that."""
+    delay = fit.arms[0].delay
+    poles = np.arange(1, min(int(top * delay - 0.3), 30) + 1)
+    if not poles.size:
+        return
+    # A fourth difference, in which the curve of a broad bump cancels.
+    stencil = {-0.3: 1 / 6, -0.15: -2 / 3, 0.0: 1.0, 0.15: -2 / 3, 0.3: 1 / 6}
+    design = sum(weight * fit.basis.design((poles + step) / delay).toarray() for step, weight in stencil.items())
+    height, error = design @ fit.coefficients, np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
+    if (odd := poles[np.abs(height) > 0.4 / _DB + 3 * error]).size:
+        yield (
+            f"The model does not fit smoothly across the pole{'s' * (odd.size > 1)} at "
+            f"{', '.join(si(pole / delay, 'Hz', 3) for pole in odd[:3])}. Either the laser has a sharp feature there, "
+            "which this delay cannot see well, or light takes a second path, as by a reflection or a leaking switch. "
+            "Measure at a second delay."
         )
 
 
