@@ -24,6 +24,7 @@ _INDEX = re.compile(r"index|idx|sequence|(?:sample|point|row)s?(?:[ _]?(?:index|
 _SPECTRAL = re.compile(r"[kmg]?hz|hertz|db[a-zμ]{0,3}|.*/\s*(?:√|sqrt|rt)?\(?hz\)?", re.I)
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]([^()\[\]]*)")
 _SUFFIXED = re.compile(r"(.*?)(?:(?:^|[\s_])in[\s_]|\s*[-/,_ ]\s*|(?<=[a-z])(?=[A-Z]))([^-\s/,_]+)")
+_QUANTITY = re.compile(r"(?:^|[\s:=])[-+]?\d[\d.,]*(?:e[-+]?\d+)? +(\S+)$", re.I)
 _FREQUENCY = re.compile(r"(?:offset|fourier)?[ _]?fr[eé][qck].*|psd|(?-i:f)", re.I)
 _ENVELOPE = re.compile(r"peak.?det|envelope|^(?:min|max)(?:imum)?(?![a-z])|(?<![a-z])(?:min|max)(?:imum)?\W*$", re.I)
 _SEGMENT = re.compile(r"(?:seg|segment|frame|acquisition|shot|sweep)[ _]?(?:index|number|no\.?|id|#)?", re.I)
@@ -57,6 +58,8 @@ def split(heading: str) -> tuple[str, str]:
         name, unit = match[1], match[2].strip()
         if is_unit(unit) or is_time(name) or not (name or match[3]):
             return name if is_time(name) else (name + match[3]).strip(), unit
+    if (match := _QUANTITY.search(heading)) and seconds(match[1]):
+        return heading, ""  # `Time span 2 ms` states a value, not a column's unit
     if (match := _SUFFIXED.fullmatch(heading)) and is_unit(match[2]) and match[2].upper() not in ("A", "W"):
         return match[1], match[2]  # but `Channel A` is no current
     if seconds(heading):

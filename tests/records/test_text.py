@@ -123,6 +123,8 @@ DIALECTS = {
         text("", map(",".join, zip(PLAIN, rows("{t:e},{w}", start=7), strict=True))),
         ["CH1", "CH2"],
     ),
+    "a duration in a note": (text("Span 2 ms, laser A\n", PLAIN), ["laser A"]),
+    "a duration above names": (text("Span 2 ms, laser A\nAika,beat\n", PLAIN), ["beat"]),
     "one segment": (text("Segment,Time,CH1\n", rows("3,{t},{v}")), ["CH1"]),
     "no names, few decimals": (text("", rows("{t:.7f},{v}")), ["CH1"]),
     "no digits of time": (text("Sample Interval,4e-9\nTime,CH1\n", rows("{t:.3f},{v}", start=0)), ["CH1"]),
