@@ -25,7 +25,11 @@ def typeset(text: str) -> str:
 
 def unbroken(text: str) -> str:
     """Keep each number on one line with its unit."""
-    return re.sub(r"(?<=[\d±]) (?=\S)(?!to |±)", "\xa0", typeset(text)).replace("/Hz", "/\u2060Hz")
+    return (
+        re.sub(r"(?<=[\d±]) (?=\S)(?!to |±)", "\xa0", typeset(text))
+        .replace("/Hz", "/\u2060Hz")
+        .replace("-p", "-\u2060p")
+    )
 
 
 def power_of_ten(value: float) -> str:
@@ -85,6 +89,8 @@ class Plot(pg.PlotWidget):
         item = self.getPlotItem()
         item.setLogMode(x[2], y[2])
         item.setMenuEnabled(False, enableViewBoxMenu=True)  # its transforms would falsify the axes
+        for axis_menu in item.vb.menu.actions()[1:3]:  # their limits would be exponents
+            axis_menu.setVisible(False)
         item.showGrid(True, True, 0.22)
         item.layout.setContentsMargins(4, 8, 14, 2)
         self.readout = pg.TextItem(color=INK, fill=(255, 255, 255, 220), anchor=(1, 1))
@@ -128,9 +134,19 @@ class _Sample(pg.ItemSample):
         """pyqtgraph's would hide the curve, behind the back of the boxes that say what is shown."""
 
 
-def legend(plot: Plot, offset: tuple[int, int]) -> pg.LegendItem:
+def legend(plot: Plot) -> pg.LegendItem:
     box = pg.LegendItem(
-        offset=offset, labelTextColor=INK, brush=(255, 255, 255, 215), verticalSpacing=-6, sampleType=_Sample
+        offset=(-8, 8), labelTextColor=INK, brush=(255, 255, 255, 170), verticalSpacing=-6, sampleType=_Sample
     )
     box.setParentItem(plot.getPlotItem().vb)
     return box
+
+
+def move_clear(box: pg.LegendItem, curves: Sequence[pg.PlotDataItem]) -> None:
+    """Put a legend into the corner that the curves leave emptiest."""
+    points = np.hstack([item.getData() for item in curves])
+    x, y = ((row - np.nanmin(row)) / (np.nanmax(row) - np.nanmin(row) or 1) for row in points)
+    corners = {(1, 0): (x > 0.6) & (y > 0.6), (0, 1): (x < 0.4) & (y < 0.4)}
+    corners |= {(1, 1): (x > 0.6) & (y < 0.4), (0, 0): (x < 0.4) & (y > 0.6)}
+    corner = min(corners, key=lambda corner: corners[corner].sum())
+    box.anchor(corner, corner, [8 - 16 * side for side in corner])

@@ -27,7 +27,7 @@ def prepare(browser: Any) -> None:
     browser.sortByColumn(-1, QtCore.Qt.SortOrder.AscendingOrder)  # the order of queueing
     browser.setRootIsDecorated(False)
     browser.setUniformRowHeights(True)
-    for column, characters in enumerate((8, 20, 12, 19, *[16] * len(browser.display_parameters), 12)):
+    for column, characters in enumerate((8, 20, 12, 19, *[20] * len(browser.display_parameters), 12)):
         browser.setColumnWidth(column, characters * browser.fontMetrics().averageCharWidth())
 
 

@@ -11,7 +11,7 @@ from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
 from pymeasure.display.widgets import TabWidget
 from pymeasure.experiment import Results
 
-from pymeasure_sdsh.gui.axes import INK, Plot, curve, legend, pen
+from pymeasure_sdsh.gui.axes import INK, Plot, curve, legend, move_clear, pen
 from pymeasure_sdsh.gui.messages import markup
 from pymeasure_sdsh.results.figures import BETA_SLOPE, DENSITY
 
@@ -62,6 +62,7 @@ class LayerBar(QtWidgets.QWidget):
             box.toggled.connect(self.changed)
             row.addWidget(box)
         row.addStretch()
+        self.setMinimumWidth(400)  # under a large font, better cramped than wider than the screen
 
     def chosen(self) -> list[str]:
         return [name for name, box in self.boxes.items() if box.isChecked()]
@@ -159,7 +160,7 @@ class SpectrumTab(TabWidget, QtWidgets.QWidget):
             xRange=(3, 7), yRange=(-140, -40) if view is SSB else (0, 6) if view is FREQUENCY else (-14, -4)
         )
         self.plot.enableAutoRange()
-        self.legend = legend(self.plot, (-8, -8) if view is FREQUENCY else (-8, 8))
+        self.legend = legend(self.plot)
         self.beta = curve(np.empty(0), np.empty(0), pen=pen("#707070", 1.2, "dash-dot"))
         if view is FREQUENCY:
             self.plot.addItem(self.beta, ignoreBounds=True)
@@ -206,5 +207,7 @@ class SpectrumTab(TabWidget, QtWidgets.QWidget):
             self.legend.addItem(item, _KEYS[name])
         if self.view is FREQUENCY:
             self.legend.addItem(self.beta, "β-separation line")
+        if drawn:
+            move_clear(self.legend, [trace.items["Spectrum"] for trace in drawn])
         self.legend.setVisible(bool(rows))
         self.beta.setVisible(bool(rows))
