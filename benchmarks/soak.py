@@ -39,7 +39,7 @@ def soak(runs, folder):
             retries.append(line)
         elif line.startswith("Run"):
             files = process.num_handles() if psutil.WINDOWS else process.num_fds()
-            usage.append((process.memory_info().rss / 1e6, process.num_threads(), files))
+            usage.append((process.memory_info().rss / 1e6, sys.getallocatedblocks(), process.num_threads(), files))
         if " finished" not in line or len(usage) % 50 == 0:
             print(line, flush=True)
 
@@ -66,7 +66,7 @@ def soak(runs, folder):
     print(f"Intrinsic linewidth against the truth: mean {error.mean():+.1f} %, worst {error.abs().max():.1f} %")
     print(f"Runs with a warning: {index['warnings'].notna().sum()}")
     print(f"The report: {(folder / 'report.html').stat().st_size / 1e3:.0f} kB. Medians over each fifth of the runs:")
-    table = pd.DataFrame(usage, columns=["memory (MB)", "threads", "open files"])
+    table = pd.DataFrame(usage, columns=["memory (MB)", "Python's allocations", "threads", "open files"])
     print(table.groupby(table.index * 5 // len(table) + 1).median().round().to_string())
 
 

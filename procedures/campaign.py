@@ -9,7 +9,7 @@ from pymeasure_sdsh.campaigns import dry_run, run_campaign
 
 plan = {
     "title": "The floor against the RF power",
-    "parameters": {"samples": "1 M", "plot": False},
+    "parameters": {"samples": "500 k", "plot": False},
     "sweep": {"rf_power": [f"{level} dBm" for level in (-12, -6, 0)]},
 }
 plan |= {"bench": sys.argv[1]} if len(sys.argv) > 1 else {"simulate": True}

@@ -11,7 +11,7 @@ from pymeasure_sdsh.results import summarize
 
 
 def measure(bench_file):
-    procedure = MeasureProcedure(bench_file=bench_file, label="my laser", samples="4 M", observation_time="1 ms")
+    procedure = MeasureProcedure(bench_file=bench_file, label="my laser", samples="2 M", observation_time="1 ms")
     result = run(procedure, unique_stem("sdsh-results"))
     print(summarize(result))
     print("Wrote", *procedure.files, sep="\n  ")

@@ -33,7 +33,7 @@ class CurrentProcedure(MeasureProcedure):
 
 
 def measure(bench_file):
-    procedure = CurrentProcedure(bench_file=bench_file, current="60 mA", samples="2 M", plot=False)
+    procedure = CurrentProcedure(bench_file=bench_file, current="60 mA", samples="1 M", plot=False)
     print(summarize(run(procedure, unique_stem("sdsh-results"))))
     print(f"The controller read {procedure.current_read} A.")
 

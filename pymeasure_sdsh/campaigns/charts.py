@@ -35,10 +35,10 @@ class Trend:
 
 
 def overlay(entries: Sequence[Entry], labels: Sequence[str]) -> bytes:
-    """The runs' spectra, coloured by their label, or by their number where the labels are too few or too many."""
+    """The runs' spectra, coloured by their label, or by their number if all labels are the same."""
     figure, axes = _axes("Offset frequency (Hz)", _NOISE)
     names = list(dict.fromkeys(labels))
-    by_label = 1 < len(names) <= len(COLOURS)
+    by_label = len(names) > 1
     scale = ScalarMappable(Normalize(entries[0]["run"], max(entries[-1]["run"], entries[0]["run"] + 1)), "viridis")
     # Thinning evenly could always hit the same point of a sweep.
     chosen = np.sort(np.random.default_rng(0).permutation(len(entries))[:MAX_CURVES])
@@ -88,8 +88,6 @@ def linewidths(trend: Trend, label: str, prefixes: bool) -> bytes:
     words = list(dict.fromkeys(value for value in trend.x if isinstance(value, str)))
     x = np.array([words.index(value) if isinstance(value, str) else value for value in trend.x], float)
     names, groups = list(dict.fromkeys(trend.groups)), np.array(trend.groups)
-    if len(names) > len(COLOURS):
-        names, groups = [""], np.full(x.size, "")
     many = x.size > 200
     style: dict[str, Any] = {"ms": 2 if many else 4, "ls": "", "rasterized": many}
     figure, marks = Figure((9, 3.3), layout="constrained"), dict[str, Artist]()

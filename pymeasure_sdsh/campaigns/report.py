@@ -74,7 +74,8 @@ def _page(folder: Folder, plan: Plan, state: str, running: bool) -> Iterator[str
     if spectra:
         drawn = min(len(spectra), charts.MAX_CURVES)
         yield "<h2>Spectra</h2>" + f'<p class="quiet">{drawn} of {len(trend)} runs.</p>' * (drawn < len(trend))
-        yield _image(charts.overlay(spectra, [plan.label(plan.point(each["run"])) for each in spectra]), "Spectra")
+        labels = _labels(plan, list(plan.swept))
+        yield _image(charts.overlay(spectra, [labels[(each["run"] - 1) % len(labels)] for each in spectra]), "Spectra")
         yield "<h2>Waterfall</h2>" + f'<p class="quiet">One run in {stride}.</p>' * (stride > 1)
         yield _image(charts.waterfall(spectra, range(1, newest + 1, stride)), "Waterfall")
     yield "<h2>Runs</h2>"
@@ -107,6 +108,13 @@ def _message_table(messages: dict[tuple[str, str], tuple[str, list[int]]]) -> It
         yield f'<p class="quiet">{len(rows) - MAX_MESSAGES} more are in index.csv.</p>'
 
 
+def _labels(plan: Plan, names: list[str]) -> list[str]:
+    """For each point, the values of as many of these sweeps as there are colours for."""
+    while math.prod(len(plan.swept[name]) for name in names) > len(charts.COLOURS):
+        names = names[:-1]
+    return [plan.label(point, names) for point in plan.points]
+
+
 def _trends(plan: Plan, values: np.ndarray) -> Iterator[str]:
     """Linewidth against each swept setting, and against time unless the campaign is one sweep."""
     runs, elapsed, figures = values[:, 0].astype(int), values[:, 1], values[:, 2:]
@@ -115,14 +123,14 @@ def _trends(plan: Plan, values: np.ndarray) -> Iterator[str]:
         cells = [plan.cells({name: point[name]})[plan.columns[name]] for point in plan.points]
         if not all(type(cell) in (int, float) for cell in cells):
             cells = [as_text(point[name]) for point in plan.points]
-        others = [plan.label(point, [other for other in plan.swept if other != name]) for point in plan.points]
+        others = _labels(plan, [other for other in plan.swept if other != name])
         unit = plan.unit(name)
         trend = charts.Trend([cells[point] for point in points], [others[point] for point in points], figures)
         chart = charts.linewidths(trend, f"{name} ({unit})" if unit else name, unit in ("Hz", "s") or name == "samples")
         yield f"<h2>Linewidth against {escape(name)}</h2>{_image(chart, f'Linewidth against {name}')}"
     if runs.max() > len(plan.points) or not plan.swept:
         size, unit = (3600, "h") if elapsed.max() > 7200 else (60, "min") if elapsed.max() > 180 else (1, "s")
-        labels = [plan.label(point) for point in plan.points]
+        labels = _labels(plan, list(plan.swept))
         trend = charts.Trend((elapsed / size).tolist(), [labels[point] for point in points], figures)
         chart = charts.linewidths(trend, f"Time since the start ({unit})", False)
         yield f"<h2>Linewidth against time</h2>{_image(chart, 'Linewidth against time')}"

@@ -98,8 +98,9 @@ class _Campaign:
             raise SdshError(f"All runs are stored, but {failure} Then run the same command again.")
 
     def _all_runs(self) -> None:
-        if self.folder.statuses:
-            self.log(f"Resuming: {self.folder.count(FINISHED)} finished, {self.schedule.left()[0]} to go.")
+        runs, seconds = self.schedule.left()
+        head = f"Resuming after {self.folder.count(FINISHED)} finished" if self.folder.statuses else "Starting"
+        self.log(f"{head}: {runs} to go, in roughly {span(seconds)}.")
         streak = 0
         while upcoming := self.schedule.next():
             self.number, delay = upcoming
@@ -129,6 +130,7 @@ class _Campaign:
             result = self._stored_result(procedure, records, previous.get("status") == FAILED)
             if result is None:
                 result = self._measure(entry, records)
+            if entry["attempts"] == 1 and not previous:  # an outage says nothing of the runs to come
                 self.schedule.took(time.monotonic() - self.began)
         except BaseException as error:
             stops = _stops_the_campaign(error)

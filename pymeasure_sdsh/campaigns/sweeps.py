@@ -86,6 +86,6 @@ def _spread(span: Range, key: str, counts: bool) -> list[Any]:
         raise InputError(f"{key}: a log sweep needs both ends above zero.")
     spread = np.geomspace(start, stop, points) if span.log else np.linspace(start, stop, points)
     spread[np.abs(spread) < 1e-13 * np.abs(spread).max()] = 0
-    if counts:
+    if counts or (not unit and np.allclose(spread, np.rint(spread), rtol=1e-12, atol=0)):
         return [round(value) for value in spread]
     return [f"{value:.12g} {unit}" if unit else float(f"{value:.12g}") for value in spread]

@@ -37,7 +37,7 @@ def test_the_report_is_live_and_whole_and_labels_stay_text(bench, plan, tmp_path
 
     keys = plan(bench, {"delay": "4 us"}, title="</title><i>x", sweep={"label": LABELS})
     index = run_campaign(keys, tmp_path, log=log)
-    assert "Run 2 of 3" in seen[1] and 'http-equiv="refresh"' in seen[1]
+    assert "Run 2 of 3" in seen[2] and 'http-equiv="refresh"' in seen[2]
     assert 'http-equiv="refresh"' not in (tmp_path / "report.html").read_text("utf-8")
     page = Page(tmp_path / "report.html")
     assert not page.tags & {"script", "i", "link", "a"}

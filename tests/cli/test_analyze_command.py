@@ -28,7 +28,7 @@ def test_a_record_gives_a_summary_and_files_and_imports_nothing_heavy():
     heavy = ["matplotlib", "pyvisa", "pymeasure_sdsh.toml", "scipy.signal", "scipy.stats", "pymeasure_sdsh.instruments"]
     code = f"import atexit, sys; atexit.register(lambda: print(set({heavy}) & set(sys.modules)))\n"
     code += "from pymeasure_sdsh.cli import main; main()"
-    command = [sys.executable, "-c", code, "analyze", "Δφ.npy", "--sample-rate", RATE, "--no-plot", "--method=inv"]
+    command = [sys.executable, "-c", code, "analyze", "Δφ.npy", "--sample-rate", RATE, "--no-plot", "--method=gp-pse"]
     done = subprocess.run(
         command, capture_output=True, encoding="ascii", env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )

@@ -7,7 +7,6 @@ import pytest
 
 from pymeasure_sdsh.instruments import Bench
 
-pytestmark = pytest.mark.filterwarnings("ignore:It is not known whether this device:FutureWarning")
 ONE = {"scope": {"samples": "1 M"}, "delays": {"spool": "530 m"}}
 
 
