@@ -58,6 +58,7 @@ class Bench:
         if self._stack:
             raise InputError("The bench is open already.")
         self._stack = stack = ExitStack()
+        self.delay = None
         connecting = partial(self._progress, "Connecting", 0.0)
         try:
             stack.enter_context(exit_on_signals())

@@ -1,8 +1,10 @@
 """A connection that names its instrument in every failure, opens itself again after one, and never hangs its caller."""
 
+import logging
 import socket
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -65,12 +67,15 @@ class Link:
         options: dict[str, Any] = {"timeout": 1000 * config.timeout, **config.options}
         if config.visa_library:
             options["visa_library"] = config.visa_library
+        # Many of PyMeasure's drivers ask its maintainers this each time. `catch_warnings` is not safe among threads.
+        warnings.filterwarnings("ignore", "It is not known whether this device", FutureWarning)
         instrument = self._driver(config.address, **options)
+        _drop_spare_handlers(instrument.adapter.log)
         if generation != self._generation:
             _close(instrument)
             raise ConnectionAbortedError("the caller gave up")
         self._instrument = instrument
-        tune(instrument.adapter.connection)
+        _tune(instrument.adapter.connection)
         self.identity = instrument.identify() if hasattr(instrument, "identify") else instrument.name
         return instrument
 
@@ -115,7 +120,7 @@ class _Failure(Exception):
     """Tells an error of the instrument's thread, its cause, from one that `tick` raised."""
 
 
-def tune(connection: Any) -> None:
+def _tune(connection: Any) -> None:
     """Make a raw socket usable: nothing but a termination ends a reply there, and Nagle's algorithm delays queries."""
     if getattr(connection, "resource_class", None) == "SOCKET":
         connection.read_termination = connection.read_termination or "\n"
@@ -123,6 +128,12 @@ def tune(connection: Any) -> None:
             connection.visalib.sessions[connection.session].interface.setsockopt(
                 socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
             )
+
+
+def _drop_spare_handlers(log: logging.Logger) -> None:
+    """PyMeasure adds a NullHandler to one logger for every connection, and a campaign makes thousands."""
+    for handler in [handler for handler in log.handlers if isinstance(handler, logging.NullHandler)][1:]:
+        log.removeHandler(handler)
 
 
 def _close(instrument: Any) -> None:

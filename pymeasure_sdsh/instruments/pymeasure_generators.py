@@ -127,7 +127,7 @@ class AdaptedGenerator:
 
     @property
     def power(self) -> float:
-        level = float(self._get(self._names.level))
+        level = float(str(self._get(self._names.level)).removesuffix("VPP"))
         if self._names.dbm:
             return level
         return round(20 * math.log10(max(level, 1e-9) / _VPP_AT_0_DBM), 6)

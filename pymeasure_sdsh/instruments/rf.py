@@ -43,7 +43,7 @@ class RfDrive:
 
     def open(self, tick: Tick) -> None:
         """Note the state. An output that is on beyond the limits is switched off at once."""
-        self.state = None
+        self.state, self.warnings = None, []
         self.found = found = self.link.call(_read, tick)
         with uninterrupted():
             if found and found.on and (problem := self._config.problem(found.frequency, found.power, _ROUNDING)):

@@ -93,10 +93,14 @@ class ScpiInstrument(SCPIMixin, Instrument):
             self.write("*CLS")
             return None
 
+    def has_error(self) -> bool:
+        """Read and clear the event register of IEEE 488.2, which even a model with no error queue has."""
+        return bool(int(number(self.ask("*ESR?"))) & 0x3C)
+
     def check_errors(self) -> list[str]:
         """Empty the error queue, and return what it held."""
         errors: list[str] = []
-        if not int(number(self.ask("*ESR?"))) & 0x3C:
+        if not self.has_error():
             return errors
         while len(errors) < 30 and (reply := self.ask_if_known(self.error_query)) and not re.match(r"\+?0\b", reply):
             errors.append(reply)

@@ -5,6 +5,7 @@ PyVISA-py's route through pyvicp spins for ever on a connection that the scope c
 
 import socket
 import struct
+from contextlib import suppress
 from typing import Any
 
 from pymeasure.adapters import Adapter
@@ -46,6 +47,8 @@ class VicpConnection:
         return bytes(data)
 
     def close(self) -> None:
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)  # this wakes a thread that is waiting in it
         self._socket.close()
 
     def _next_frame(self) -> None:

@@ -54,7 +54,7 @@ def check_bench(
         for role, identity in bench.identities.items():
             note(Finding("ok", role.capitalize(), identity, "Instruments"))
         for name in config.instruments:
-            note(Finding("ok", name, bench.instrument(name).name, "Instruments"))
+            note(Finding("ok", name, f"Opened as {bench.instrument(name).name}.", "Instruments"))
         for warning in bench.warnings:
             note(Finding("warn", "Generator", warning, "Instruments"))
         for index, name in enumerate(names):

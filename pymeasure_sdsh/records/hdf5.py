@@ -70,6 +70,7 @@ def read(path: Path) -> Record:
         file = stack.enter_context(h5py.File(path, "r"))
         attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
         check_format_version(attrs.get("format_version"), FORMAT_VERSION, str(path))
+        metadata = json.loads(attrs.get("metadata", "{}"))
         return Record(
             _channels(file["channels"]),
             FORMAT,
@@ -77,7 +78,8 @@ def read(path: Path) -> Record:
             delay_s=attrs.get("delay_s"),
             rf_frequency_hz=attrs.get("rf_frequency_hz"),
             dark=_channels(file.get("dark", {})),
-            metadata=json.loads(attrs.get("metadata", "{}")),
+            metadata=metadata,
+            warnings=tuple(map(str, metadata.get("warnings", ()))),  # the bench's, such as a depth not granted
             resources=stack.pop_all(),
         )
 

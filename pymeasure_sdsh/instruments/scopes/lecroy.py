@@ -43,7 +43,7 @@ class LeCroyMAUI(Oscilloscope):
     )
 
     def check_errors(self) -> list[str]:
-        if not int(number(self.ask("*ESR?"))) & 0x3C:
+        if not self.has_error():
             return []
         return [f"{register} {self.ask_if_known(f'{register}?')}" for register in ("CMR", "EXR")]
 

@@ -9,13 +9,15 @@ from pymeasure.instruments import Instrument
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
-from pymeasure_sdsh.instruments.scopes.timebase import choose_depth, depth_control, shorten_until
+from pymeasure_sdsh.instruments.scopes.timebase import choose_depth, depth_control, shorten_until, steps_from
 from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _DEPTHS = ("10k", "20k", "100k", "200k", "1M", "2M", "10M", "20M", "100M", "200M")
 _STATES = {"STOP": State.DONE, "FSTOP": State.DONE, "READY": State.READY}
 _PROBE = 100
+RATE_LAG = 0.1
+"""After a change of the timebase, it still reports the old rate for a moment."""
 HD_SPACING, PLUS_SPACING = 0.005, 0.05
 
 
@@ -48,7 +50,7 @@ class SiglentScope(Oscilloscope):
     @time_scale.setter
     def time_scale(self, seconds: float) -> None:
         self.write(f":TIM:SCAL {seconds:.4g}")
-        time.sleep(0.1)  # the rate that it reports lags
+        time.sleep(RATE_LAG)
 
     @property
     def _hd(self) -> bool:
@@ -71,7 +73,9 @@ class SiglentScope(Oscilloscope):
 
     def set_timebase(self, sample_rate: float, samples: int) -> None:
         self.attempt(":TRIG:MODE AUTO", ":TRIG:RUN", ":ACQ:MMAN FMD")
-        shorten_until(self, sample_rate, choose_depth(self, _DEPTHS, samples) / sample_rate)
+        # A record spans the screen, so the memory has to hold the whole of the next timebase step.
+        screen = round(10 * next(steps_from(samples / sample_rate / 10)) * sample_rate)
+        shorten_until(self, sample_rate, choose_depth(self, _DEPTHS, screen) / sample_rate)
 
     def arm(self) -> None:
         self.write(":TRIG:STOP")
@@ -81,8 +85,9 @@ class SiglentScope(Oscilloscope):
         return _STATES.get(self.ask(":TRIG:STAT?").upper(), State.BUSY)
 
     def force_trigger(self) -> None:
+        self.write("*CLS")
         self.write(":TRIG:MODE FTRIG")
-        if self.check_errors():  # firmware without it triggers on a second SINGLE
+        if self.has_error():  # firmware without it triggers on a second SINGLE
             self.write(":TRIG:MODE SINGLE")
 
     def waveform(self, channel: int) -> Waveform:

@@ -26,7 +26,7 @@ class TektronixMSO(Oscilloscope):
 
     def check_errors(self) -> list[str]:
         """`*ESR?` moves the events to where `ALLEV?` reads them."""
-        return [self.ask("ALLEV?")] if int(number(self.ask("*ESR?"))) & 0x3C else []
+        return [self.ask("ALLEV?")] if self.has_error() else []
 
     def set_up(self, channels: Sequence[int], impedance: float) -> None:
         self.attempt("HEAD 0", "VERB OFF", "ACQ:FASTA:STATE OFF", "HOR:FAST:STATE OFF")
