@@ -53,8 +53,8 @@ def check_bench(
     with Bench(config, ask, progress) as bench, tempfile.TemporaryDirectory(prefix="sdsh-") as folder:
         for role, identity in bench.identities.items():
             note(Finding("ok", role.capitalize(), identity, "Instruments"))
-        for name in config.instruments:
-            note(Finding("ok", name, f"Opened as {bench.instrument(name).name}.", "Instruments"))
+        for other in config.instruments:
+            note(Finding("ok", other, f"Opened as {bench.instrument(other).name}.", "Instruments"))
         for warning in bench.warnings:
             note(Finding("warn", "Generator", warning, "Instruments"))
         for index, name in enumerate(names):

@@ -86,7 +86,7 @@ def vendor_files(package):
         pytest.skip(f"{package} is not installed")
     root = Path(spec.origin).parent
     if package != "tm_devices":
-        return (root / "Implementations").rglob("*.py")
+        return root.rglob("*.py")
     modules = re.findall(r"from \.(gen_\w+)\.(\w+) ", (root / "commands" / "mso6_commands.py").read_text("utf-8"))
     return (root / "commands" / folder / f"{name}.py" for folder, name in modules)
 
@@ -112,4 +112,4 @@ def test_each_command_is_in_the_vendors_tree(start, package, scope, tmp_path):
         for header in sent
         if not any(spelling(p, package == "tm_devices").fullmatch(header) for p in tree if p[:2].upper() == header[:2])
     ]
-    assert unknown == ([] if package == "tm_devices" else ["STOP"])  # the driver does not rely on it
+    assert unknown == []

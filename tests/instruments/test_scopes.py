@@ -115,7 +115,7 @@ def test_interpolation_that_cannot_be_switched_off_is_refused(start, tmp_path):
         ("rohde-schwarz", ["HDEF:STAT", "ACQ:SEGM:STAT", "CHAN1:BAND"]),
         ("keysight", [":TRIG:FORC", ":WAV:VIEW", ":CHAN1:INP", ":SYST:ERR?"]),
         ("rigol", [":CHAN1:IMP", ":CHAN1:VERN", ":SYST:ERR?"]),
-        ("siglent", ["FTRIG", ":WAV:BYT"]),
+        ("siglent", ["FTRIG", ":WAV:BYT", ":ACQ:MMAN"]),
     ],
 )
 def test_a_driver_survives_without_its_unverified_commands(start, family, lacks, tmp_path):

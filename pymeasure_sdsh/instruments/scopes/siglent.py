@@ -72,10 +72,13 @@ class SiglentScope(Oscilloscope):
             raise not_plain(f"of the type {kind}")
 
     def set_timebase(self, sample_rate: float, samples: int) -> None:
-        self.attempt(":TRIG:MODE AUTO", ":TRIG:RUN", ":ACQ:MMAN FMD")
         # A record spans the screen, so the memory has to hold the whole of the next timebase step.
         screen = round(10 * next(steps_from(samples / sample_rate / 10)) * sample_rate)
-        shorten_until(self, sample_rate, choose_depth(self, _DEPTHS, screen) / sample_rate)
+        for mode in ("AUTO", "NORM"):  # it takes a depth only while it runs, and some firmware not in AUTO
+            self.attempt(f":TRIG:MODE {mode}", ":TRIG:RUN", ":ACQ:MMAN FMD")
+            if (depth := choose_depth(self, _DEPTHS, screen)) >= screen:
+                break
+        shorten_until(self, sample_rate, depth / sample_rate)
 
     def arm(self) -> None:
         self.write(":TRIG:STOP")
