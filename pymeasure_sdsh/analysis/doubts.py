@@ -35,9 +35,9 @@ def _view(view: View, top: float) -> Iterator[str]:
     yield from _delay(view)
     if imbalance := view.imbalance:
         yield (
-            f"The sidebands are unequal: from an offset of {si(imbalance.frequency, 'Hz', 3)} a filter weakens the "
-            f"{imbalance.weaker} sideband, and the phase noise would read low, so nothing beyond is used. Sample "
-            "faster, use more bandwidth, or move the beat away from the filter's edge."
+            f"The sidebands are unequal: from an offset of {si(imbalance.frequency, 'Hz', 3)} the {imbalance.weaker} "
+            "sideband is the weaker, so the spectrum ends there. A filter cuts it, or noise folds onto the other about "
+            "0 Hz or Nyquist. Sample faster, use more bandwidth, or move the beat towards the middle of the band."
         )
     for tone in view.tones:
         level = 10 * np.log10(2 * tone.power + 1e-300)
@@ -82,7 +82,8 @@ def _features_on_poles(fit: Fit, top: float) -> Iterator[str]:
     stencil = {-0.3: 1 / 6, -0.15: -2 / 3, 0.0: 1.0, 0.15: -2 / 3, 0.3: 1 / 6}
     design = sum(weight * fit.basis.design((poles + step) / delay).toarray() for step, weight in stencil.items())
     height, error = design @ fit.coefficients, np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
-    if (odd := poles[np.abs(height) > 0.4 / _DB + 3 * error]).size:
+    odd = poles[np.abs(height) > 0.4 / _DB + 3 * error]
+    if odd.size > 1 or np.any(np.abs(np.log(fit.detail(odd / delay))) > 3 / _DB):  # one may be a mild resonance
         yield (
             f"The model does not fit smoothly across the pole{'s' * (odd.size > 1)} at "
             f"{', '.join(si(pole / delay, 'Hz', 3) for pole in odd[:3])}. Either the laser has a sharp feature there, "

@@ -1,5 +1,6 @@
 """Kernel ridge regression of log S_φ between the poles, as Riebesehl, Nak and Zibar describe it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,8 @@ class Regression:
     high: float
     trend: np.ndarray
     """The power law that was taken out of the targets: it spares the kernel the decades of a 1/f² slope."""
+    detail: Callable[[np.ndarray], np.ndarray]
+    """Sharp features were taken out too. One of them would force a short σ, which bridges every pole badly."""
     estimator: Any
     search: CrossValidation
 
@@ -32,7 +35,7 @@ class Regression:
         # The curve is smooth, and the kernel costs as much for each bin as for each point of a grid.
         grid = np.linspace(self.low, self.high, 2000)
         learnt = np.interp(frequency, grid, self.estimator.predict(grid[:, None] / self.high))
-        return 10 ** (learnt + np.polyval(self.trend, np.log10(frequency)))
+        return 10 ** (learnt + np.polyval(self.trend, np.log10(frequency))) * self.detail(frequency)
 
 
 def usable(fit: Fit, index: int, bins: Bins, settings: Settings) -> np.ndarray:
@@ -81,7 +84,7 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
         float(ridges[column]),
         quantity(excluded, "Hz"),
     )
-    return Regression(low, span, trend, estimator, search)
+    return Regression(low, span, trend, fit.detail, estimator, search)
 
 
 def deal(samples: int, folds: int, group_size: int, seed: int) -> np.ndarray:
@@ -119,7 +122,7 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
         bins = bins[(bins.frequency >= low) & (bins.frequency <= top)]
         signal, expected = fit.parts(index, bins)
         noise = arm.noise(bins) if settings.subtract_floor else bins.pedestal
-        level = (bins.psd - noise) / bins.gain(arm.delay) * bins.frequency**2
+        level = (bins.psd - noise) / bins.gain(arm.delay) * bins.frequency**2 / fit.detail(bins.frequency)
         weight = bins.weight * (signal / expected) ** 2
         parts.append(np.stack([bins.frequency, level, weight, bins.width])[:, usable(fit, index, bins, settings)])
     table = np.concatenate(parts, axis=1)

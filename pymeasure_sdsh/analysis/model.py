@@ -97,6 +97,11 @@ class Fit:
         """S_φ."""
         return np.exp(self.basis.design(frequency) @ self.coefficients)
 
+    def detail(self, frequency: np.ndarray) -> np.ndarray:
+        """The factor of S_φ that holds its sharp features: 1 for a smooth laser."""
+        smooth = self.basis.smooth
+        return np.exp(self.basis.design(frequency)[:, smooth:] @ self.coefficients[smooth:])
+
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
         design = self.basis.design(frequency)
         return np.sqrt(np.maximum((design * (design @ self.covariance)).sum(axis=1), 0))

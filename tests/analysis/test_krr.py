@@ -46,5 +46,12 @@ def test_a_best_point_at_the_edge_of_the_grid_is_named():
 
 
 def test_a_feature_that_the_regression_misses_is_named():
-    result = Beat(lambda f: 300 + 30 * peak(f, 8e5, 30)).analyze()
-    assert warned(result, "does not fit", "gp-pse")
+    beat = Beat(lambda f: 300 + 300 * peak(f, 1e6, 3))
+    result = beat.analyze(length_scales=["10 MHz"])
+    assert warned(result, "does not fit", "gp-pse") and beat.coverage(result.spectrum) > 0.9
+
+
+def test_a_sharp_resonance_spoils_no_other_pole_and_is_named_on_its_own():
+    between, on = Beat(lambda f: 300 + 30 * peak(f, 6e5, 30)), Beat(lambda f: 300 + 30 * peak(f, 8e5, 30))
+    assert np.abs(between.pole_errors_db(between.analyze().spectrum, 5)).max() < 0.6
+    assert warned(on.analyze(), "pole at 800 kHz", "second delay")
