@@ -153,7 +153,9 @@ def test_a_labs_own_driver(start):
     assert simulation.rf == simulation.rf_history[0]
 
 
-def test_ctrl_c_waits_until_the_rf_is_back(start, monkeypatch):
+def test_ctrl_c_waits_until_the_rf_is_back(start, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     simulation = start()
     write = ScpiGenerator.write
 

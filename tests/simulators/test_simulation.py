@@ -8,7 +8,7 @@ import pytest
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.instruments import Bench, Oscilloscope, load_bench
-from pymeasure_sdsh.instruments.scopes import SCOPES
+from pymeasure_sdsh.instruments.scopes import SCOPES, siglent
 from pymeasure_sdsh.procedures import MeasureProcedure, run
 from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.simulators import load_scenario, simulate
@@ -29,7 +29,8 @@ def errors_db(result, simulation):
 
 
 @pytest.mark.parametrize("family", SCOPES)
-def test_each_family_gives_the_true_spectrum(simulate_bench, family, tmp_path):
+def test_each_family_gives_the_true_spectrum(simulate_bench, family, tmp_path, monkeypatch):
+    monkeypatch.setattr(siglent, "RATE_LAG", 0)
     simulation = simulate_bench(scope={"family": family, "samples": "2 M"})
     result = measure(simulation, tmp_path)
     assert result.warnings == ()
