@@ -57,9 +57,10 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
 
     pole = 1 / max(arm.delay for arm in fit.arms)
     low = settings.plain("krr_min_frequency") or pole / 2
-    frequency, target, span, excluded = _samples(fit, settings, low, top)
+    frequency, target, excluded = _samples(fit, settings, low, top)
     if frequency.size < _LEAST_SAMPLES:
         return None
+    span = float(frequency[-1])
     trend = np.polyfit(np.log10(frequency), target, 1)
     target = target - np.polyval(trend, np.log10(frequency))
     width = span - low
@@ -111,8 +112,8 @@ def validation_error(x: np.ndarray, target: np.ndarray, folds: np.ndarray, ridge
     return np.mean(errors, axis=0)
 
 
-def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
-    """Frequencies and log10 targets, the last usable frequency, and the bands below it that have no samples.
+def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frequencies and log10 targets, and the bands between them that have no samples.
 
     A sample averages neighbouring bins, where a random subset would throw most of the record away.
     """
@@ -129,7 +130,7 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     frequency, level, weight, width = table[:, np.argsort(table[0], kind="stable")]
     count = min(settings.training_samples, int(weight.sum() / _LEAST_AVERAGES))
     if count < _LEAST_SAMPLES:
-        return np.empty(0), np.empty(0), low, np.empty((0, 2))
+        return np.empty(0), np.empty(0), np.empty((0, 2))
     # Samples of equal weight would leave the first of many fringes with none.
     shares = np.cumsum(0.6 * weight / weight.sum() + 0.4 * weight / frequency / (weight / frequency).sum())
     labels = np.unique(np.minimum((shares * count).astype(int), count - 1), return_inverse=True)[1]
@@ -139,4 +140,5 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     target = (np.log(mean[good] / centre[good] ** 2) + 0.5 / total[good]) / np.log(10)  # a log's mean lies low
     covered, starts = np.maximum.accumulate(frequency + width / 2)[:-1], (frequency - width / 2)[1:]
     gaps = starts - covered > 0.4 * width[1:]
-    return centre[good], target, float(frequency[-1]), np.stack([covered[gaps], starts[gaps]], axis=1)
+    gaps &= starts < centre[good].max(initial=0)
+    return centre[good], target, np.stack([covered[gaps], starts[gaps]], axis=1)
