@@ -53,7 +53,7 @@ def overlay(entries: Sequence[Entry], labels: Sequence[str]) -> bytes:
     (lines["β-separation line"],) = axes.plot(f, BETA_SLOPE * f, color="0.4", lw=0.9, ls="-.")
     axes.set(xlim=tuple(f), ylim=limits)
     _legend(figure, lines)
-    if not by_label:
+    if not by_label and len(entries) > 1:
         figure.colorbar(scale, ax=axes, label="Run", ticks=MaxNLocator(integer=True))
     return _svg(figure)
 

@@ -25,6 +25,7 @@ from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.instruments import exit_on_signals
 from pymeasure_sdsh.procedures import MeasureProcedure, run
 from pymeasure_sdsh.procedures.disk import DiskFull
+from pymeasure_sdsh.procedures.measure import KEPT
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.results import load_result
 from pymeasure_sdsh.units import si
@@ -92,7 +93,7 @@ class _Campaign:
         except BaseException as error:
             if self.folder.statuses:
                 error.add_note(_RESUME)
-                self.publisher.publish("Stopped. " * isinstance(error, Exception) + describe(error))
+                self.publisher.publish(f"Not complete: {_cause(error)}")
             raise
         if failure := self.publisher.publish("Complete"):
             raise SdshError(f"All runs are stored, but {failure} Then run the same command again.")
@@ -101,13 +102,14 @@ class _Campaign:
         runs, seconds = self.schedule.left()
         head = f"Resuming after {self.folder.count(FINISHED)} finished" if self.folder.statuses else "Starting"
         self.log(f"{head}: {runs} to go, in roughly {span(seconds)}.")
-        streak = 0
+        streak, entry = 0, None
         while upcoming := self.schedule.next():
             self.number, delay = upcoming
             self.began = time.monotonic() + delay
             if delay and (failure := self.restorer.restore_rf()):
                 self.log(f"WARNING: {failure}")
-            self.publisher.refresh(self._left(), idle=delay)
+            if entry or delay:  # a resumed campaign gets to work first
+                self.publisher.refresh(self._left(), idle=delay)
             self._wait("Waiting", self.began - time.monotonic())
             failed_before = self.folder.statuses.get(self.number) == FAILED
             entry = self._one_run()
@@ -135,7 +137,7 @@ class _Campaign:
         except BaseException as error:
             stops = _stops_the_campaign(error)
             if "started" in entry or not stops:
-                self._record(entry, ABORTED if stops else FAILED, records, error=describe(error))
+                self._record(entry, ABORTED if stops else FAILED, records, error=_cause(error))
             if stops:
                 raise
             return entry
@@ -184,7 +186,7 @@ class _Campaign:
                     raise
                 if attempt == file.retries or (stored and not isinstance(error, InstrumentError)):
                     raise
-                cause = describe(error).split("\nThe record is kept")[0]
+                cause = _cause(error)
                 entry["retried"] = [*entry["retried"][-9:], cause]
                 if stored:
                     entry["warnings"].append(f"The bench was not released as it should be: {cause}")
@@ -263,6 +265,11 @@ class _Campaign:
         if (width := figures["intrinsic_hz"]) is not None:
             head += f": intrinsic linewidth {'at most ' * figures['intrinsic_is_upper_bound']}{si(width, 'Hz', 3)}"
         return "\n".join([f"{head}, {left}", *(f"WARNING: {warning}" for warning in entry["warnings"])])
+
+
+def _cause(error: BaseException) -> str:
+    """The index names a run's records in a column of its own."""
+    return "\n".join(line for line in describe(error).split("\n") if not line.startswith(KEPT))
 
 
 def _stops_the_campaign(error: BaseException) -> bool:

@@ -2,7 +2,6 @@
 
 import io
 import sys
-import warnings
 
 import typer
 
@@ -34,8 +33,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
-    # Many of PyMeasure's drivers say this, to their maintainers, whenever they connect.
-    warnings.filterwarnings("ignore", "It is not known whether this device support", FutureWarning)
     try:
         app()
     except Exception as error:

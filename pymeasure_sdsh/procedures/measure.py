@@ -24,6 +24,7 @@ from pymeasure_sdsh.results.header import LABELS
 if TYPE_CHECKING:
     from pymeasure_sdsh.instruments import Bench, BenchConfig
 
+KEPT = "The record is kept, for `sdsh analyze`"
 _FROM_BENCH = "Empty for the bench file's"
 _RECORDED = 60.0
 """The percentage of a run at which its records are stored."""
@@ -136,7 +137,7 @@ class MeasureProcedure(SpectrumProcedure):
             if not self.files:
                 raise
             more = f" and {len(self.files) - 1} more beside it" * (len(self.files) > 1)
-            kept = f"The record is kept, for `sdsh analyze`: {self.files[0]}{more}"
+            kept = f"{KEPT}: {self.files[0]}{more}"
             if isinstance(error, SdshError):
                 raise type(error)(f"{error}\n{kept}") from error
             error.add_note(kept)
