@@ -159,8 +159,7 @@ class MeasureProcedure(SpectrumProcedure):
         size = config.record_bytes(self.samples or None, self.dark)
         check_space(paths[0].parent, size, self.reserve)
         paths[0].parent.mkdir(parents=True, exist_ok=True)
-        self.progress(0, 0)("Connecting", 0.0)
-        with Bench(config, ask=self.ask) as bench:
+        with Bench(config, ask=self.ask, progress=self.progress(0, 0)) as bench:
             self.on_open(bench)
             try:
                 bench.set_rf(self.rf_frequency or None, self.rf_power or None)

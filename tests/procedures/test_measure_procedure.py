@@ -71,7 +71,9 @@ def test_two_detectors_give_a_cross_spectrum_now_and_later(tmp_path):
     assert result.noise_floor < alone.noise_floor / 3
 
 
-@pytest.mark.parametrize(("when", "left"), [("Transferring", ["r.csv"]), ("Demodulating", ["r.csv", "r.h5"])])
+@pytest.mark.parametrize(
+    ("when", "left"), [("Connecting", ["r.csv"]), ("Transferring", ["r.csv"]), ("Demodulating", ["r.csv", "r.h5"])]
+)
 def test_the_worker_aborts(bench, tmp_path, when, left):
     procedure = make(bench)
     work(procedure, tmp_path / "r.csv", lambda worker, stage: stage == when and worker.stop())
