@@ -70,7 +70,9 @@ def main(seeds):
     pairs = [np.stack([codes(laser, delay, noise, [seed, 0], number) for number in (0, 1)]) for seed in range(seeds)]
     results = [analyze(pair, sample_rate=f"{RATE} Hz", channels=["CH1", "CH2"]) for pair in pairs]
     row("5 km, two detectors", "`krr-pse`", results, laser, delay)
-    print("\n| Bench | Delay, worst | Floor, worst dB | Intrinsic linewidth, % |\n" + "|---" * 4 + "|", *fitted, sep="\n")
+    print(
+        "\n| Bench | Delay, worst | Floor, worst dB | Intrinsic linewidth, % |\n" + "|---" * 4 + "|", *fitted, sep="\n"
+    )
     lowered = [10 * np.log10(2 * noise / 0.4**2 / result.noise_floor.m) for result in results]
     print(f"\nTwo detectors lower the floor by {min(lowered):.1f} to {max(lowered):.1f} dB.")
 

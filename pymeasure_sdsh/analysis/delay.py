@@ -38,6 +38,8 @@ def _likeliest(bins: Bins, floor: Floor, guesses: list[tuple[float, float]], til
     for delay, fringes in guesses:
         if not any(known.convincing and abs(delay / known.delay - 1) < 0.03 for known in tried):
             tried += filter(None, [assess(bins, floor, delay, fringes, tilted=tilted)])
+        if tried and tried[-1].gain > 1e4 and tried[-1].explained > 0.97:
+            return tried[-1]  # deep fringes, and nothing is left for another delay to explain
     best = max((known for known in tried if known.convincing), key=lambda known: known.gain, default=None)
     if best is None:
         return None

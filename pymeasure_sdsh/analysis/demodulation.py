@@ -22,8 +22,9 @@ SAFE_SNR = 22.0
 MIN_OUTPUTS = 1024
 _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
-_BATCH = 1 << 21  # input samples for one task
-_CACHED = 1 << 17
+BATCH = 1 << 21
+"""Input samples for one task."""
+_CACHED = 1 << 19  # few calls, since threads contend for the interpreter between them
 _MAX_BLOCK = 1 << 22
 _READING = threading.Lock()
 
@@ -98,45 +99,50 @@ class Demodulator:
     def batches(self) -> Iterator[range]:
         """The blocks of one segment, in tasks."""
         count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
-        size = max(_BATCH // (self._size * self._factor), ROWS if self._size * self._factor <= _BATCH else 1)
+        size = max(BATCH // (self._size * self._factor), ROWS if self._size * self._factor <= BATCH else 1)
         return (range(first, min(first + size, count)) for first in range(0, count, size))
 
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
         """`index` is that of the channel's beat."""
         start, margin = blocks.start * self._hop, self._kept // _MARGIN
-        samples = np.empty((len(blocks) - 1) * self._hop + self._size, np.complex64 if self._iq else np.float32)
-        filled = min(samples.size, self._available - start)
-        clipped, inspected = self._fill(samples[:filled], channel, segment, start)
-        samples[filled:] = 0
+        wanted = (len(blocks) - 1) * self._hop + self._size
+        samples, clipped, inspected = self._read(channel, segment, start, min(start + wanted, self._available))
+        if samples.size < wanted:
+            samples = np.pad(samples, (0, wanted - samples.size))
         frames = np.lib.stride_tricks.sliding_window_view(samples, self._size)[:: self._hop]
-        phase, amplitude = np.empty((2, len(blocks), self._kept - 2 * margin), np.float32)
-        # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
-        turns = np.array([block * self._hop * self._shift % self._size for block in blocks]) / self._size
-        rotations = np.exp(-2j * np.pi * (turns + self._first_turns)).astype(np.complex64)[:, None]
+        bins = np.empty((len(blocks), self._kept), np.complex64)
+        transform, kind = (fft.fft, np.complex64) if self._iq else (fft.rfft, np.float32)
         group = max(_CACHED // self._size, ROWS)
         for first in range(0, len(blocks), group):
             rows = slice(first, first + group)
-            bins = (fft.fft if self._iq else fft.rfft)(frames[rows]).take(self._wanted, axis=1)
-            bins *= self._gains[index]
-            bins *= rotations[rows]
-            values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
-            np.abs(values, out=amplitude[rows])
-            angle(values, amplitude[rows], phase[rows])
-        valid = slice(self.outputs - blocks.start * phase.shape[1])
-        return Baseband(unwrap(phase.ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
+            transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted, 1, bins[rows], "clip")
+        # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
+        turns = np.array([block * self._hop * self._shift % self._size for block in blocks]) / self._size
+        bins *= self._gains[index]
+        bins *= np.exp(-2j * np.pi * (turns + self._first_turns)).astype(np.complex64)[:, None]
+        values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
+        amplitude, valid = np.abs(values), slice(self.outputs - blocks.start * values.shape[1])
+        return Baseband(unwrap(angle(values, amplitude).ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
 
-    def _fill(self, samples: np.ndarray, channel: Channel, segment: int, start: int) -> tuple[int, int]:
-        factor, clipped, inspected = self._factor, 0, 0
+    def _read(self, channel: Channel, segment: int, start: int, stop: int) -> tuple[np.ndarray, int, int]:
+        """Samples at the rate of the FFTs, and how many of how many codes are clipped."""
+        factor, parts, clipped, inspected = self._factor, [], 0, 0
         extra = decimation.TAPS - 1 if factor > 1 else 0
-        piece = samples.size if factor == 1 else max(_CACHED // factor, 8 * extra)
-        for first in range(0, samples.size, piece):
-            part = samples[first : first + piece]
-            with _READING:
-                codes = channel.read(segment, (start + first) * factor, (start + first + part.size + extra) * factor)
-            clipped += count_clipped(codes, channel, (start + first) * factor)
-            inspected += codes.size
-            part[:] = codes if factor == 1 else decimation.decimate(codes.astype(samples.dtype), factor)
-        return clipped, inspected
+        piece = stop - start if factor == 1 else max(_CACHED // factor, 8 * extra)
+        for first in range(start, stop, piece):
+            codes, count = read_codes(channel, segment, first * factor, (min(first + piece, stop) + extra) * factor)
+            clipped, inspected = clipped + count, inspected + codes.size
+            if factor == 1:
+                return codes, clipped, inspected
+            parts.append(decimation.decimate(codes.astype(np.complex64 if self._iq else np.float32), factor))
+        return np.concatenate(parts), clipped, inspected
+
+
+def read_codes(channel: Channel, segment: int, start: int, stop: int) -> tuple[np.ndarray, int]:
+    """From any thread, with the number of them that are clipped."""
+    with _READING:
+        codes = channel.read(segment, start, stop)
+    return codes, count_clipped(codes, channel, start)
 
 
 def _too_short(beat: Survey, samples: int, band: float, narrowed: bool) -> str:

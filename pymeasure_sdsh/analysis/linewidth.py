@@ -82,7 +82,10 @@ def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
     return widths
 
 
-def linewidths(noise: Noise, plateau: Plateau, time: float | None, band: tuple[float, float]) -> Linewidth:
+def linewidths(
+    noise: Noise, draws: list[Noise], plateau: Plateau, time: float | None, band: tuple[float, float]
+) -> Linewidth:
+    """`draws` are other spectra that the data allow."""
     longest = 1 / band[0]
     time = time or longest
     times = np.geomspace(min(30 / band[1], longest), longest, max(round(4 * np.log10(band[1] / band[0] / 30)), 1) + 1)
@@ -90,11 +93,13 @@ def linewidths(noise: Noise, plateau: Plateau, time: float | None, band: tuple[f
     asked = np.append(times, min(time, longest))
     beta, fwhm = np.array([beta_linewidth(noise, each) for each in asked]), line_widths(noise, asked, white)
     possible = time <= longest * (1 + 1e-9)
+    low, high = np.quantile(np.nan_to_num([beta_linewidth(draw, asked[-1]) for draw in draws]), [0.16, 0.84])
     return Linewidth(
         _hertz(np.pi * plateau.level),
         _hertz(plateau.deviation and np.pi * plateau.deviation),
         plateau.deviation is None,
         _hertz(beta[-1]) if possible else None,
+        _hertz((high - low) / 2) if possible and np.isfinite(beta[-1]) else None,
         _hertz(fwhm[-1]) if possible else None,
         quantity(float(time), "s"),
         quantity(times, "s"),

@@ -102,6 +102,13 @@ class Fit:
         smooth = self.basis.smooth
         return np.exp(self.basis.design(frequency)[:, smooth:] @ self.coefficients[smooth:])
 
+    def draws(self, frequency: np.ndarray, count: int) -> np.ndarray:
+        """Spectra S_φ that the data allow, a row each, and the same on every call."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        normal = np.random.default_rng(0).standard_normal((values.size, count))
+        steps = vectors * np.sqrt(np.maximum(values, 0)) @ normal
+        return np.exp(self.basis.design(frequency) @ (self.coefficients[:, None] + steps)).T
+
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
         design = self.basis.design(frequency)
         return np.sqrt(np.maximum((design * (design @ self.covariance)).sum(axis=1), 0))

@@ -9,9 +9,10 @@ _ARCTANGENT = (
     .coef[::-1]
     .astype(np.float32)
 )
+_SIGN = np.uint32(1 << 31)
 
 
-def angle(values: np.ndarray, magnitude: np.ndarray, out: np.ndarray) -> None:
+def angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
     """`np.angle`, which NumPy vectorises only on processors with AVX-512 and is otherwise three times slower."""
     real = np.ascontiguousarray(values.real)
     tangent = np.abs(real)
@@ -19,7 +20,7 @@ def angle(values: np.ndarray, magnitude: np.ndarray, out: np.ndarray) -> None:
     tangent += np.float32(1e-30)
     np.divide(values.imag, tangent, out=tangent)  # of half the angle from the nearer end of the real axis
     square = tangent * tangent
-    np.multiply(square, _ARCTANGENT[0], out=out)
+    out = square * _ARCTANGENT[0]
     for coefficient in _ARCTANGENT[1:-1]:
         out += coefficient
         out *= square
@@ -27,8 +28,10 @@ def angle(values: np.ndarray, magnitude: np.ndarray, out: np.ndarray) -> None:
     out *= tangent
     # In the left half-plane the angle is π less this one; a turn too many is left to the unwrapping.
     out -= np.float32(np.pi / 2)
-    out *= np.copysign(np.float32(1), real, out=real)
+    bits = out.view(np.uint32)
+    bits ^= real.view(np.uint32) & _SIGN
     out += np.float32(np.pi / 2)
+    return out
 
 
 def unwrap(phase: np.ndarray) -> np.ndarray:

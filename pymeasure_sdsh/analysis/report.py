@@ -68,11 +68,13 @@ def data_sheet(
     centres = (edges[1:] + edges[:-1]) / 2
     density = fit.laser(centres) * centres**2
     own = [(spur.frequency.m_as("Hz"), spur.phase_rms.m_as("rad")) for spur in tones if spur.origin == "laser"]
-    noise = linewidth.Noise.of(edges, density, [spur for spur in own if spur[0] <= band[1]])
+    own = [spur for spur in own if spur[0] <= band[1]]
+    noise = linewidth.Noise.of(edges, density, own)
+    draws = [linewidth.Noise.of(edges, draw * centres**2, own) for draw in fit.draws(centres, 200)]
     plateau = find_plateau(*_bands(views, fit, (band[0], reach)))
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
-    widths, notes = linewidth.linewidths(noise, plateau, time, band), []
+    widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), []
     if np.any(density[centres > plateau.end] > 30 * plateau.level):
         notes.append(
             f"The intrinsic linewidth is read from a plateau that ends at {si(plateau.end, 'Hz', 2)}, and the noise "

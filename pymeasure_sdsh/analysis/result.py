@@ -65,6 +65,8 @@ class Linewidth:
     intrinsic_is_upper_bound: bool
     """True where the frequency noise shows no white plateau."""
     beta: Quantity | None
+    beta_uncertainty: Quantity | None
+    """One standard deviation. It is set by the few lowest offsets, and `fwhm` is about as uncertain."""
     fwhm: Quantity | None
     observation_time: Quantity
     """To which `beta` and `fwhm` belong."""

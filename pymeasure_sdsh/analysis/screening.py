@@ -9,6 +9,7 @@ from pymeasure_sdsh.records import Channel
 
 CELL = 128
 """Demodulated samples that are judged, and left out, together."""
+_GLANCE = 61  # one sample in so many shows whether counting is worthwhile
 _NEIGHBOURS = 1000  # cells
 _LEVELS = np.arange(-60.0, 30.0, 0.25)  # dB against the beat's mean power
 
@@ -44,10 +45,12 @@ def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
         if channel.rails and sign * outermost >= sign * sorted(channel.rails)[side]:
             rail = sorted(channel.rails)[side]
             count += int(np.count_nonzero(codes >= rail if side else codes <= rail))
-        elif low < high and (pile := int(np.count_nonzero(codes == codes.dtype.type(outermost)))) >= 20:
-            rest = codes[codes != codes.dtype.type(outermost)]
+        elif low < high and np.count_nonzero(codes[::_GLANCE] == (code := codes.dtype.type(outermost))) >= 3:
+            rest = codes[codes != code]
+            pile = codes.size - rest.size
             # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it.
-            count += pile if pile > 4 * np.count_nonzero(rest == (rest.max() if side else rest.min())) else 0
+            below = np.count_nonzero(rest == (rest.max() if side else rest.min()))
+            count += pile if pile > max(4 * int(below), 20) else 0
     return count
 
 

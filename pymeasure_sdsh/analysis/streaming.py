@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymeasure_sdsh.analysis.demodulation import Demodulator
+from pymeasure_sdsh.analysis.narrowband import WIDEST, NarrowDemodulator
 from pymeasure_sdsh.analysis.screening import Health, screen
 from pymeasure_sdsh.analysis.sidebands import Quadratures
 from pymeasure_sdsh.analysis.survey import Survey
@@ -17,6 +18,8 @@ from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
+
+Converter = Demodulator | NarrowDemodulator
 
 _THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
 _PIECES, _PIECE = 8, 1 << 21
@@ -52,7 +55,7 @@ class Sums:
     """The offsets beyond `levels`, from a sample of the record."""
 
 
-def stretches(channels: Sequence[Channel], demodulator: Demodulator, screened: bool = True) -> Iterator[Stretch]:
+def stretches(channels: Sequence[Channel], demodulator: Converter, screened: bool = True) -> Iterator[Stretch]:
     """The unwrapped phase in order, from threads that work a little ahead."""
 
     def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Health]:
@@ -89,7 +92,7 @@ def stretches(channels: Sequence[Channel], demodulator: Demodulator, screened: b
         pool.shutdown(cancel_futures=True)
 
 
-def accumulate(channels: Sequence[Channel], demodulator: Demodulator, progress: Progress) -> Sums:
+def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Progress, amplitude: bool = True) -> Sums:
     outputs, rate = demodulator.outputs, demodulator.rate
     total = outputs * channels[0].segments
     cascade, health = Cascade(rate, outputs, len(channels), demodulator.band), Health()
@@ -100,16 +103,16 @@ def accumulate(channels: Sequence[Channel], demodulator: Demodulator, progress: 
     for stretch in stretches(channels, demodulator):
         done = stretch.segment * outputs + stretch.position
         progress("Demodulating", done / total)
-        if stretch.position == 0:
-            cascade.restart()
-            quadratures.restart()
         cascade.add(stretch.phase, stretch.origin)
         health.add(stretch.health)
-        if done // _RUN % stride and quadratures.count:
-            quadratures.restart()
+        if not amplitude or (done // _RUN % stride and quadratures.count):
+            quadratures.end()
         else:
             quadratures.rebase(np.vstack([stretch.origin[:1] - before, [[0.0]]]))
             quadratures.add(np.stack([stretch.phase[0], np.log(np.maximum(stretch.amplitude, 1e-6))]))
+        if stretch.position + stretch.amplitude.size == outputs:
+            cascade.end()
+            quadratures.end()
         before = stretch.origin[:1]
         moves = np.diff(stretch.phase[0, ::512])
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
@@ -124,7 +127,7 @@ def accumulate_above_threshold(
 
     The offsets beyond give no rows. They serve the floor, the spurs and the diagnostics, for which a sample is plenty.
     """
-    if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate:
+    if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate or beat.iq:
         return accumulate([channel], demodulator, progress)
 
     def read(piece: int, start: int, stop: int) -> np.ndarray:
@@ -142,12 +145,13 @@ def accumulate_above_threshold(
     wide, band = sample.levels[0], math.inf
     if wide.count > wide.offered / 2 and sample.quadratures.count:
         # Over a fringe the laser's part averages half of its peak.
-        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.35 * (threshold - 1))
+        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.42 * (threshold - 1))
         cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
         last = wide.frequency[cells > level].max(initial=0)
-        band = 2 ** (math.ceil(4 * math.log2(max(last, demodulator.band / 8, 16 * beat.width))) / 4)
-    if band > 0.75 * demodulator.band:
+        band = max(last, demodulator.band / 12, 16 * beat.width)
+    narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.reach else None
+    if narrow is None or narrow.band > min(WIDEST * beat.reach, 0.7 * demodulator.band):
         return accumulate([channel], demodulator, progress)
-    whole = accumulate([channel], Demodulator([beat], channel.samples, band), progress)
+    whole = accumulate([channel], narrow, progress, amplitude=False)
     wide.lowest = whole.levels[0].frequency[-1]
     return replace(whole, quadratures=sample.quadratures, wide=(wide,))

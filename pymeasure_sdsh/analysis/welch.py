@@ -12,6 +12,7 @@ FIRST_BIN = 4
 ROWS = 4
 """SciPy transforms this many rows at once, for little more than the cost of one."""
 _FACTOR = 16
+_PLENTY = 1000  # segments, beyond which overlapping them is not worth twice the work
 
 
 class Welch:
@@ -38,12 +39,14 @@ class Welch:
         time = np.linspace(-1, 1, length)
         self._trends = np.linalg.qr(np.stack([window, window * time, window * time**2], 1))[0].T.copy()
         self._window = window
-        self.restart()
-
-    def restart(self, position: int = 0) -> None:
-        """What follows does not continue what came before."""
         self._pending: list[np.ndarray] = []
-        self._position, self._recent = position, np.zeros(2, bool)
+        self.end()
+
+    def end(self) -> None:
+        """Use the last few segments too. What follows does not continue what came before."""
+        if sum(part.shape[1] for part in self._pending) >= self._length:
+            self._consume(1)
+        self._pending, self._position, self._recent = [], 0, np.zeros(2, bool)
 
     def rebase(self, change: np.ndarray) -> None:
         """What follows is counted from an origin that is higher by `change`."""
@@ -51,13 +54,16 @@ class Welch:
 
     def add(self, values: np.ndarray) -> None:
         self._pending.append(values)
-        if sum(part.shape[1] for part in self._pending) < self._length:
-            return
+        if sum(part.shape[1] for part in self._pending) >= self._length + (ROWS - 1) * self._hop:
+            self._consume(ROWS)
+
+    def _consume(self, multiple: int) -> None:
         values = np.concatenate(self._pending, axis=1)
         if self._window.dtype != values.dtype:
             self._window, self._trends = self._window.astype(values.dtype), self._trends.astype(values.dtype)
         segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
-        group = max(ROWS * LENGTH // self._length // ROWS, 1) * ROWS  # that stays in the processor's cache
+        segments = segments[:, : segments.shape[1] // multiple * multiple]
+        group = max(LENGTH // self._length, 1) * ROWS
         for first in range(0, segments.shape[1], group):
             self._accumulate(segments[:, first : first + group] * self._window)
         self._pending = [values[:, segments.shape[1] * self._hop :].copy()]
@@ -90,9 +96,7 @@ class Welch:
         if not slices.size:
             return
         segments -= trends @ self._trends
-        if self._length <= LENGTH and (spare := -slices.size % ROWS) in (1, 2):
-            segments = np.pad(segments, [(0, 0), (0, spare), (0, 0)])
-        bins = fft.rfft(segments, overwrite_x=True)[:, : slices.size, : self.frequency.size]
+        bins = fft.rfft(segments, overwrite_x=True)[..., : self.frequency.size]
         power = np.square(np.abs(bins))
         total = power.sum(axis=1)
         for index in range(slices[0], slices[-1] + 1):
@@ -113,7 +117,8 @@ class Cascade:
         self._slower = None
         if total >= _FACTOR * LENGTH:
             handover = int(LENGTH * decimation.FLAT / _FACTOR)
-            self._own = [Welch(rate, LENGTH, LENGTH // 2, total, rows, top, handover)]
+            hop = LENGTH if total > _PLENTY * LENGTH else LENGTH // 2
+            self._own = [Welch(rate, LENGTH, hop, total, rows, top, handover)]
             outputs = total // _FACTOR - decimation.TAPS + 1
             self._slower = Cascade(rate / _FACTOR, outputs, rows, decimation.FLAT * rate / _FACTOR)
         else:
@@ -123,20 +128,20 @@ class Cascade:
                 self._own.append(Welch(rate, length, length // 4, total, rows, top, lowest))
                 top = min(top, 1.1 * self._own[-1].lowest)
         self._rows = rows
-        self.restart()
+        self.end()
 
     @property
     def levels(self) -> list[Welch]:
         """From the coarsest to the finest."""
         return self._own + (self._slower.levels if self._slower else [])
 
-    def restart(self) -> None:
+    def end(self) -> None:
         self._origin = np.zeros((self._rows, 1))
         self._tail = np.zeros((self._rows, 0), np.float32)
         for level in self._own:
-            level.restart()
+            level.end()
         if self._slower:
-            self._slower.restart()
+            self._slower.end()
 
     def add(self, values: np.ndarray, origin: np.ndarray) -> None:
         """The stream goes on with `origin + values`. float32 could not hold the sum."""

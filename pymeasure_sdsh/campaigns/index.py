@@ -24,6 +24,7 @@ FIGURES = {
     "intrinsic_uncertainty_hz": ("linewidth.intrinsic_uncertainty", "Hz"),
     "intrinsic_is_upper_bound": ("linewidth.intrinsic_is_upper_bound", None),
     "beta_hz": ("linewidth.beta", "Hz"),
+    "beta_uncertainty_hz": ("linewidth.beta_uncertainty", "Hz"),
     "fwhm_hz": ("linewidth.fwhm", "Hz"),
     "observation_time_s": ("linewidth.observation_time", "s"),
     "integrated_phase_rad": ("stability.integrated_phase", "rad"),

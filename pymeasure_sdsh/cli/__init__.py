@@ -1,5 +1,6 @@
 """The `sdsh` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 
@@ -33,8 +34,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe has no Greek letters
+    # Importing the scientific libraries makes a million objects, which the collector would walk again and again.
+    gc.set_threshold(100_000, 5, 5)
     try:
         app()
     except Exception as error:
         print_error(error)
         sys.exit(1)
+    finally:
+        gc.freeze()  # nor need it walk them at exit

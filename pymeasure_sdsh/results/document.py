@@ -34,7 +34,7 @@ _UNITS: dict[type, dict[str, str]] = {
     Result: {"Hz": "carrier", "s": "delay recommended_delay", "rad**2/Hz": "noise_floor"},
     Spur: {"Hz": "frequency", "rad": "phase_rms"},
     Linewidth: {
-        "Hz": "intrinsic intrinsic_uncertainty beta fwhm beta_against_time fwhm_against_time",
+        "Hz": "intrinsic intrinsic_uncertainty beta beta_uncertainty fwhm beta_against_time fwhm_against_time",
         "s": "observation_time times",
     },
     Stability: {"rad": "integrated_phase", "Hz": "band allan_deviation", "s": "averaging_times"},

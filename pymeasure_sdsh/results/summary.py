@@ -35,9 +35,9 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         bound = f"at most {_text(width.intrinsic, 'Hz')} (an upper bound: no white plateau is visible)"
         value = _uncertain(width.intrinsic, width.intrinsic_uncertainty, "Hz")
         rows.append(("Intrinsic linewidth", bound if width.intrinsic_is_upper_bound else value))
-    for label, linewidth in (("Beta linewidth", width.beta), ("FWHM", width.fwhm)):
+    for label, linewidth, error in (("Beta linewidth", width.beta, width.beta_uncertainty), ("FWHM", width.fwhm, None)):
         if linewidth is not None:
-            rows.append((label, f"{_text(linewidth, 'Hz')} in {_text(width.observation_time, 's')}"))
+            rows.append((label, f"{_uncertain(linewidth, error, 'Hz')} in {_text(width.observation_time, 's')}"))
     if stability.integrated_phase is not None:
         rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {_span(stability.band)}"))
     deviations = zip(stability.allan_deviation, stability.averaging_times, strict=True)

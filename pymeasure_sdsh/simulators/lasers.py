@@ -16,7 +16,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "stabilised-dfb": {
         "white": "80 Hz**2/Hz",
         "flicker": "4e6 Hz**2",
-        "servo": {"unity_gain": "450 kHz", "latency": "250 ns", "residual": "4 Hz**2/Hz"},
+        "servo": {"unity_gain": "450 kHz", "latency": "250 ns", "residual": "4 Hz**2/Hz", "flicker": "1e6 Hz**2"},
     },
     "fibre-laser": {
         "white": "4 Hz**2/Hz",
@@ -61,12 +61,13 @@ class Bump(Model):
 class Servo(Model):
     """An integrating lock. It suppresses the noise below `unity_gain`, and its `latency` raises a servo bump.
 
-    `residual` is the white noise that the lock itself adds.
+    `residual` is the white noise that the lock itself adds, and `flicker` the h₁ / f of its reference.
     """
 
     unity_gain: Hertz
     latency: Pause = 0.0
     residual: Density = 0.0
+    flicker: Annotated[float, Field(ge=0), reads("Hz**2", positive=False), writes("Hz**2")] = 0.0
 
     @model_validator(mode="after")
     def _stable(self) -> Self:
@@ -147,7 +148,7 @@ class Laser(Model):
             noise += np.exp(np.interp(np.log(f), *np.log(self.table).T))
         if servo := self.servo:
             loop_gain = servo.unity_gain / (1j * f) * np.exp(-2j * np.pi * f * servo.latency)
-            noise = noise / np.abs(1 + loop_gain) ** 2 + servo.residual
+            noise = noise / np.abs(1 + loop_gain) ** 2 + servo.residual + servo.flicker / f
         return noise
 
     def phase_noise(self, f: Any) -> np.ndarray:

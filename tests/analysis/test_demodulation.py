@@ -3,8 +3,12 @@ import pytest
 from scipy import signal
 from synthetic import Beat
 
+from pymeasure_sdsh import Record
 from pymeasure_sdsh.analysis import decimation, demodulate
+from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
 from pymeasure_sdsh.analysis.phase import angle, unwrap
+from pymeasure_sdsh.analysis.streaming import stretches
+from pymeasure_sdsh.analysis.survey import survey
 from pymeasure_sdsh.analysis.welch import Cascade, Welch
 
 
@@ -38,12 +42,25 @@ def test_follows_the_phase_through_dc_drift_and_ripple(rate, carrier):
     assert np.abs(difference - 2 * np.pi * np.rint(difference[0] / (2 * np.pi))).max() < 2e-3
 
 
+@pytest.mark.parametrize(("carrier", "band"), [(11.0003e6, 3e6), (11.0003e6, 0.8e6), (4.2e6, 1.9e6), (16e6, 1.9e6)])
+def test_the_narrow_demodulator_is_flat_and_leaves_no_image(carrier, band):
+    t = np.arange(5_000_000) / 40e6
+    offsets = np.array([0.1, 0.5, 0.99]) * band
+    volts = np.cos(2 * np.pi * carrier * t + 0.01 * np.sin(2 * np.pi * np.outer(t, offsets)).sum(axis=1)) + 0.3
+    channel = Record.from_array(volts, "40 MS/s").channels[0]
+    narrow = NarrowDemodulator(survey(channel, 40e6), t.size, band)
+    phase = np.concatenate([(part.origin + part.phase)[0] for part in stretches([channel], narrow, screened=False)])
+    f, power = signal.periodogram(phase, narrow.rate, "flattop", detrend="linear", scaling="spectrum")
+    near = np.abs(f - offsets[:, None]) < 2e3
+    assert [np.sqrt(2 * power[row].max()) for row in near] == pytest.approx([0.01] * 3, rel=3e-3)
+    assert np.sqrt(2 * power[~near.any(axis=0) & (f > 1e3) & (f < band)].max()) < 1e-5
+
+
 def test_angle_and_unwrap_match_numpy():
     rng = np.random.default_rng(0)
     walk = np.cumsum(rng.normal(0, 0.4, 20_000))
     values = (rng.uniform(0.01, 9, walk.size) * np.exp(1j * walk)).astype(np.complex64)
-    out = np.empty(walk.size, np.float32)
-    angle(values, np.abs(values), out)
+    out = angle(values, np.abs(values))
     assert np.abs(np.angle(np.exp(1j * (out - walk)))).max() < 1e-6
     assert np.ptp(unwrap(out) - walk) < 3e-5
 
@@ -61,6 +78,7 @@ def test_welch_matches_scipy_however_it_is_fed():
     welch = Welch(1e3, 1024, 512, values.size, 1, 500, 0)
     for part in np.split(values, [100, 130, 7000, 31_111], axis=1):
         welch.add(part)
+    welch.end()
     assert welch.density()[0, 8:-1] == pytest.approx(signal.welch(values[0], 1e3, nperseg=1024)[1][8:-1], rel=1e-3)
 
 
@@ -70,6 +88,7 @@ def test_welch_knows_its_own_scatter(hop):
     for _ in range(150):
         welch = Welch(2.0, 1024, hop, 8192, 1, 1, 0)
         welch.add(rng.standard_normal((1, 8192)))
+        welch.end()
         means.append(welch.density()[0, 10:510].reshape(-1, 50).mean(axis=1))
     assert np.var(means) * 50 * welch.weight == pytest.approx(1, abs=0.12)
 
@@ -79,6 +98,7 @@ def test_every_level_of_the_cascade_reads_white_noise_alike():
     cascade = Cascade(2.0, total, 1, 0.9)
     for index in range(40):  # each part counts from an origin of its own
         cascade.add(rng.standard_normal((1, 2**18), np.float32) - 5 * index, np.array([[5.0 * index]]))
+    cascade.end()
     assert len(cascade.levels) == 5
     for level in cascade.levels:
         density = level.density()[0, 4:]

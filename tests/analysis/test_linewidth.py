@@ -86,3 +86,10 @@ def test_figures_beyond_the_spectrum_are_left_out():
     result = Beat().analyze(method="inv", observation_time="10 s", integration_band=["1 Hz", "1 MHz"])
     assert (result.linewidth.beta, result.linewidth.fwhm, result.stability.integrated_phase) == (None, None, None)
     assert warned(result, "observation time") and warned(result, "integration band")
+
+
+def test_the_beta_linewidth_scatters_as_its_uncertainty_says():
+    beats = [Beat(lambda f: 300 + 1e9 / f, samples=1 << 17, seed=seed) for seed in range(12)]
+    widths = [beat.analyze(method="inv").linewidth for beat in beats]
+    scatter = np.std([width.beta.m_as("Hz") for width in widths], ddof=1)
+    assert 0.5 < scatter / np.median([width.beta_uncertainty.m_as("Hz") for width in widths]) < 2

@@ -95,7 +95,7 @@ def test_a_deep_record_gives_the_same_rows_from_a_narrower_band(monkeypatch):
     whole = beat.analyze()
     monkeypatch.setattr(streaming, "_PIECE", 1 << 17)
     bands, accumulate = [], streaming.accumulate
-    monkeypatch.setattr(streaming, "accumulate", lambda c, d, p: bands.append(d.band) or accumulate(c, d, p))
+    monkeypatch.setattr(streaming, "accumulate", lambda c, d, p, **k: bands.append(d.band) or accumulate(c, d, p, **k))
     narrowed = beat.analyze()
     assert narrowed.spectrum.frequency[-1].m_as("Hz") < bands[-1] < bands[0] / 3
     for band in ((1e3, 1e4), (1e4, 3e5), (3e5, 1e6)):
