@@ -11,11 +11,13 @@ from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.result import CrossValidation
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.splines import splines
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
 
 _LEAST_AVERAGES = 15  # in a training sample, so that its logarithm is nearly Gaussian
 _LEAST_SAMPLES = 12
+_TREND_KNOTS = 6  # a decade
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,8 @@ class Regression:
 
     low: float
     high: float
-    trend: np.ndarray
-    """The power law that was taken out of the targets: it spares the kernel the decades of a 1/f² slope."""
+    trend: Callable[[np.ndarray], np.ndarray]
+    """What was taken out of the targets. In a gap wider than σ, the regression falls back on it."""
     detail: Callable[[np.ndarray], np.ndarray]
     """Sharp features were taken out too. One of them would force a short σ, which bridges every pole badly."""
     estimator: Any
@@ -35,7 +37,7 @@ class Regression:
         # The curve is smooth, and the kernel costs as much for each bin as for each point of a grid.
         grid = np.linspace(self.low, self.high, 2000)
         learnt = np.interp(frequency, grid, self.estimator.predict(grid[:, None] / self.high))
-        return 10 ** (learnt + np.polyval(self.trend, np.log10(frequency))) * self.detail(frequency)
+        return 10 ** (learnt + self.trend(frequency)) * self.detail(frequency)
 
 
 def usable(fit: Fit, index: int, bins: Bins, settings: Settings) -> np.ndarray:
@@ -61,8 +63,8 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
     if frequency.size < _LEAST_SAMPLES:
         return None
     span = float(frequency[-1])
-    trend = np.polyfit(np.log10(frequency), target, 1)
-    target = target - np.polyval(trend, np.log10(frequency))
+    trend = _trend(frequency, target, bent=not settings.length_scales)  # a given σ keeps its meaning
+    target = target - trend(frequency)
     width = span - low
     scales = np.array([scale.m_as("Hz") for scale in settings.length_scales])
     scales = (
@@ -110,6 +112,24 @@ def validation_error(x: np.ndarray, target: np.ndarray, folds: np.ndarray, ridge
         weights = (vectors.T @ (kept.T @ target[~held]))[:, None] / (np.maximum(values, 0)[:, None] + ridges)
         errors.append(np.mean((features[held] @ vectors @ weights - target[held, None]) ** 2, axis=0))
     return np.mean(errors, axis=0)
+
+
+def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Callable[[np.ndarray], np.ndarray]:
+    """A power law, which may be `bent` slowly.
+
+    The kernel has one σ on a linear axis. A bump at a low offset makes it too short for the wide gaps further out.
+    """
+    low, span = np.log10(frequency[0]), np.log10(frequency[-1] / frequency[0])
+    intervals = max(round(_TREND_KNOTS * span), 1)
+
+    def design(at: np.ndarray) -> np.ndarray:
+        return splines((np.log10(at) - low) / span, intervals).toarray()
+
+    known, bends = design(frequency), np.diff(np.eye(intervals + 3), 2, axis=0)
+    coefficients = np.linalg.solve(
+        known.T @ known + (0.1 if bent else 1e7) * bends.T @ bends, known.T @ (target + 2 * np.log10(frequency))
+    )
+    return lambda at: design(at) @ coefficients - 2 * np.log10(at)
 
 
 def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

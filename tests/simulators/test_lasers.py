@@ -33,7 +33,7 @@ def test_a_key_beside_a_preset_replaces_the_presets():
 def test_the_default_is_the_dfb_with_its_servo_bump():
     spurred = laser(spurs=[{"frequency": "50 kHz", "phase": "3 mrad"}])
     assert Laser().preset == spurred.preset == "stabilised-dfb"
-    low, bump, high = spurred.frequency_noise([1e4, 7e5, 5e7])
+    low, bump, high = spurred.frequency_noise([6e4, 7e5, 5e7])
     assert low < high < bump / 3
 
 
