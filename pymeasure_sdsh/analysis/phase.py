@@ -1,6 +1,7 @@
 """The angle of a complex envelope, and its unwrapping, in float32."""
 
 import numpy as np
+from numpy.lib.introspect import opt_func_info
 
 # 2 atan(t) / t as a polynomial in t², for |t| ≤ 1, to the precision of float32.
 _ARCTANGENT = (
@@ -9,11 +10,20 @@ _ARCTANGENT = (
     .coef[::-1]
     .astype(np.float32)
 )
+_VECTORISED = any(
+    target["current"].startswith(("AVX512", "X86_V4"))
+    for target in opt_func_info("^arctan2$", "float32").get("arctan2", {}).values()
+)
 _SIGN = np.uint32(1 << 31)
 
 
 def angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """`np.angle`, which NumPy vectorises only on processors with AVX-512 and is otherwise three times slower."""
+    """`np.angle`, up to whole turns."""
+    return np.arctan2(values.imag, values.real) if _VECTORISED else polynomial_angle(values, magnitude)
+
+
+def polynomial_angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+    """NumPy vectorises `arctan2` only on processors with AVX-512. On the others, this is faster."""
     real = np.ascontiguousarray(values.real)
     tangent = np.abs(real)
     tangent += magnitude

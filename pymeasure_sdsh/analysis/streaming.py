@@ -145,7 +145,7 @@ def accumulate_above_threshold(
     wide, band = sample.levels[0], math.inf
     if wide.count > wide.offered / 2 and sample.quadratures.count:
         # Over a fringe the laser's part averages half of its peak.
-        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.42 * (threshold - 1))
+        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.48 * (threshold - 1))
         cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
         last = wide.frequency[cells > level].max(initial=0)
         band = max(last, demodulator.band / 12, 16 * beat.width)

@@ -6,7 +6,7 @@ from synthetic import Beat
 from pymeasure_sdsh import Record
 from pymeasure_sdsh.analysis import decimation, demodulate
 from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
-from pymeasure_sdsh.analysis.phase import angle, unwrap
+from pymeasure_sdsh.analysis.phase import angle, polynomial_angle, unwrap
 from pymeasure_sdsh.analysis.streaming import stretches
 from pymeasure_sdsh.analysis.survey import survey
 from pymeasure_sdsh.analysis.welch import Cascade, Welch
@@ -56,11 +56,12 @@ def test_the_narrow_demodulator_is_flat_and_leaves_no_image(carrier, band):
     assert np.sqrt(2 * power[~near.any(axis=0) & (f > 1e3) & (f < band)].max()) < 1e-5
 
 
-def test_angle_and_unwrap_match_numpy():
+@pytest.mark.parametrize("function", [angle, polynomial_angle])
+def test_angle_and_unwrap_match_numpy(function):
     rng = np.random.default_rng(0)
     walk = np.cumsum(rng.normal(0, 0.4, 20_000))
     values = (rng.uniform(0.01, 9, walk.size) * np.exp(1j * walk)).astype(np.complex64)
-    out = angle(values, np.abs(values))
+    out = function(values, np.abs(values))
     assert np.abs(np.angle(np.exp(1j * (out - walk)))).max() < 1e-6
     assert np.ptp(unwrap(out) - walk) < 3e-5
 
