@@ -15,9 +15,9 @@ from pymeasure_sdsh.records import Channel
 WIDEST = 0.55
 """The share of the beat's reach up to which the filter closes before 0 Hz and the beat's mirror image."""
 _OVERSAMPLING = 2.7
-_TAPS = 19  # for each output
 _OUTPUTS = 16  # of one frame
-_GROUPS = 6  # of a batch, so that each fits in the processor's cache
+_TAPS = _OUTPUTS + 1  # for each output
+_GROUPS = 8  # of a batch, so that each fits in the processor's cache
 _TURN = 1 << 24
 
 
@@ -32,7 +32,7 @@ class NarrowDemodulator:
         self._shift = round(beat.carrier / beat.rate * _TURN)
         self.carrier = self._shift * beat.rate / _TURN
         self._hop, size = _OUTPUTS * factor, _TAPS * factor
-        self._length = self._hop - factor + size
+        self._length = 2 * self._hop
         self._frames = (samples - self._length) // self._hop + 1
         self.outputs = self._frames * _OUTPUTS // CELL * CELL
 
@@ -41,9 +41,10 @@ class NarrowDemodulator:
         for output in range(_OUTPUTS):
             matrix[output * factor : output * factor + size, output] = taps
         mixer = np.exp(-2j * np.pi * self._shift / _TURN * np.arange(self._length)) * math.sqrt(2 / beat.power)
-        self._matrix = (matrix * mixer[:, None]).astype(np.complex64).view(np.float32)
-        self._batch = BATCH // self._hop
-        self._rotations = self._rotation(np.arange(self._batch)).astype(np.complex64)
+        self._matrix = (matrix * mixer[:, None]).astype(np.complex64)
+        self._group = BATCH // _GROUPS // self._hop
+        self._batch = self._group * _GROUPS
+        self._rotations = np.outer(self._rotation(np.arange(self._group)), np.ones(_OUTPUTS)).astype(np.complex64)
 
     def batches(self) -> Iterator[range]:
         count = -(-self.outputs // _OUTPUTS)
@@ -52,15 +53,17 @@ class NarrowDemodulator:
     def baseband(self, index: int, channel: Channel, segment: int, frames: range) -> Baseband:
         stop = (frames.stop - 1) * self._hop + self._length
         codes, clipped = read_codes(channel, segment, frames.start * self._hop, stop)
-        windows = np.lib.stride_tricks.sliding_window_view(codes, self._length)[:: self._hop]
-        rotations = self._rotations * np.complex64(self._rotation(np.array(frames.start)))
         phase, amplitude = np.empty((2, len(frames), _OUTPUTS), np.float32)
-        group = -(-self._batch // _GROUPS)
-        for first in range(0, len(frames), group):
-            rows = slice(first, min(first + group, len(frames)))
-            values = (windows[rows].astype(np.float32) @ self._matrix).view(np.complex64)
-            values *= rotations[rows, None]
-            phase[rows] = angle(values, np.abs(values, out=amplitude[rows]))
+        for first in range(0, len(frames), self._group):
+            count, hop = min(self._group, len(frames) - first), self._hop
+            samples = codes[first * hop : (first + count + 1) * hop].astype(np.float32)
+            matrix = (self._matrix * np.complex64(self._rotation(np.array(frames.start + first)))).view(np.float32)
+            values = np.empty((count, _OUTPUTS), np.complex64)
+            for odd in (0, 1):  # frames overlap by half, so every second one is a row of a plain matrix
+                rows = samples[odd * hop :][: len(values[odd::2]) * 2 * hop].reshape(-1, 2 * hop)
+                np.matmul(rows, matrix, out=values.view(np.float32)[odd::2])
+            values *= self._rotations[:count]
+            phase[first : first + count] = angle(values, np.abs(values, out=amplitude[first : first + count]))
         valid = slice(self.outputs - frames.start * _OUTPUTS)
         return Baseband(unwrap(phase.ravel()[valid]), amplitude.ravel()[valid], clipped, codes.size)
 
@@ -72,7 +75,7 @@ class NarrowDemodulator:
 def _filter(size: int, factor: int, carrier: float) -> np.ndarray:
     """Least-squares taps about the carrier, in cycles a sample.
 
-    Noise that would alias needs only 60 dB. The mirror image and DC are as strong as the beat, and get 50 dB more,
+    Noise that would alias needs only 60 dB. The mirror image and DC are as strong as the beat, and get twice that,
     which takes half the taps of a window that gives all of it everywhere.
     """
     band = 1 / (_OVERSAMPLING * factor)
