@@ -40,7 +40,7 @@ def plain(path):
     phase = np.unwrap(np.angle(hilbert(codes))) - 2 * np.pi * CARRIER / RATE * np.arange(codes.size)
     f, measured = (values[1:] for values in welch(phase, RATE, nperseg=2**17, detrend="linear"))
     fringes = 2 - 2 * np.cos(2 * np.pi * DELAY * f)
-    above = np.flatnonzero((measured > 2 * floor) & (0.5 / DELAY < f) & (f < 30e6))
+    above = np.flatnonzero((measured > 2 * floor) & (f > 0.5 / DELAY) & (f < 30e6))
     chosen = above[np.linspace(0, above.size - 1, 600).astype(int)]
     grid = {"gamma": 0.5 / np.geomspace(50e3, 5e6, 15) ** 2, "alpha": np.geomspace(1e-5, 1, 15)}
     search = GridSearchCV(KernelRidge(kernel="rbf"), grid, cv=GroupKFold(8), scoring="neg_mean_squared_error")

@@ -37,8 +37,8 @@ def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> 
         )
     if health.jumps:
         yield (
-            f"The phase slips or jumps in {_count(health.jumps, 'place')}.{left_out} Look for mode hops, bursts of noise, knocks on the "
-            "fibre or gaps in the scope's memory; at a low SNR, lower --max-frequency."
+            f"The phase slips or jumps in {_count(health.jumps, 'place')}.{left_out} Look for mode hops, "
+            "bursts of noise, knocks on the fibre or gaps in the scope's memory; at a low SNR, lower --max-frequency."
         )
     if health.fading_db > 3:
         yield (
