@@ -1,28 +1,23 @@
 """One pass over a record: demodulate, screen and accumulate, in bounded memory."""
 
-import math
 import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.demodulation import Demodulator
-from pymeasure_sdsh.analysis.narrowband import WIDEST, NarrowDemodulator
+from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
 from pymeasure_sdsh.analysis.screening import Health, screen
-from pymeasure_sdsh.analysis.sidebands import Quadratures
-from pymeasure_sdsh.analysis.survey import Survey
 from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
 Converter = Demodulator | NarrowDemodulator
 
 _THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
-_PIECES, _PIECE = 8, 1 << 21
 _RUN = 32 * LENGTH
 _RUNS = 4  # of the amplitude, whose spectrum serves only the diagnostics
 
@@ -118,40 +113,3 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
     return Sums(cascade.levels, quadratures, health, carrier)
-
-
-def accumulate_above_threshold(
-    channel: Channel, beat: Survey, demodulator: Demodulator, threshold: float, progress: Progress
-) -> Sums:
-    """Demodulate all of a deep record only as far as the laser stands above the SNR threshold.
-
-    The offsets beyond give no rows. They serve the floor, the spurs and the diagnostics, for which a sample is plenty.
-    """
-    if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate or beat.iq:
-        return accumulate([channel], demodulator, progress)
-
-    def read(piece: int, start: int, stop: int) -> np.ndarray:
-        segment, place = divmod((piece + 0.5) * channel.segments / _PIECES, 1)
-        first = int(place * (channel.samples - _PIECE))
-        return channel.read(int(segment), first + start, first + stop)
-
-    pieces = replace(channel, samples=_PIECE, segments=_PIECES, read=read)
-    try:
-        sample = accumulate(
-            [pieces], Demodulator([beat], _PIECE, demodulator.band), lambda stage, _: progress(stage, 0.0)
-        )
-    except AnalysisError:  # the whole record names the place rightly
-        return accumulate([channel], demodulator, progress)
-    wide, band = sample.levels[0], math.inf
-    if wide.count > wide.offered / 2 and sample.quadratures.count:
-        # Over a fringe the laser's part averages half of its peak.
-        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.48 * (threshold - 1))
-        cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
-        last = wide.frequency[cells > level].max(initial=0)
-        band = max(last, demodulator.band / 12, 16 * beat.width)
-    narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.reach else None
-    if narrow is None or narrow.band > min(WIDEST * beat.reach, 0.7 * demodulator.band):
-        return accumulate([channel], demodulator, progress)
-    whole = accumulate([channel], narrow, progress, amplitude=False)
-    wide.lowest = whole.levels[0].frequency[-1]
-    return replace(whole, quadratures=sample.quadratures, wide=(wide,))

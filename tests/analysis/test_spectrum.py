@@ -4,7 +4,7 @@ from scipy import signal
 from synthetic import Beat, peak, warned
 
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, Record, analyze
-from pymeasure_sdsh.analysis import demodulate, equalize, estimate_delay, streaming
+from pymeasure_sdsh.analysis import deep, demodulate, equalize, estimate_delay
 from pymeasure_sdsh.records.record import as_segments
 from pymeasure_sdsh.units import quantity
 
@@ -93,9 +93,9 @@ def test_segments_are_averaged_and_never_joined():
 def test_a_deep_record_gives_the_same_rows_from_a_narrower_band(monkeypatch):
     beat = Beat(lambda f: 30 + 0 * f, samples=1 << 22)
     whole = beat.analyze()
-    monkeypatch.setattr(streaming, "_PIECE", 1 << 17)
-    bands, accumulate = [], streaming.accumulate
-    monkeypatch.setattr(streaming, "accumulate", lambda c, d, p, **k: bands.append(d.band) or accumulate(c, d, p, **k))
+    monkeypatch.setattr(deep, "_PIECE", 1 << 17)
+    bands, accumulate = [], deep.accumulate
+    monkeypatch.setattr(deep, "accumulate", lambda c, d, p, **k: bands.append(d.band) or accumulate(c, d, p, **k))
     narrowed = beat.analyze()
     assert narrowed.spectrum.frequency[-1].m_as("Hz") < bands[-1] < bands[0] / 3
     for band in ((1e3, 1e4), (1e4, 3e5), (3e5, 1e6)):
