@@ -19,6 +19,8 @@ from pymeasure_sdsh.results.document import FORMAT
 from pymeasure_sdsh.results.summary import headlines
 from pymeasure_sdsh.units import si
 
+__all__ = ["diagnostic_figure", "spectrum_figure"]
+
 # Okabe and Ito's colours, which people who are colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#9a9a9a"
 DENSITY = "rad**2/Hz"
