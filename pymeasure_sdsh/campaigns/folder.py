@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 from filelock import FileLock, Timeout
 
 from pymeasure_sdsh.errors import InputError, check_format_version
-from pymeasure_sdsh.storage import PARTIAL, atomic
+from pymeasure_sdsh.storage import PARTIAL, atomic, check_writable
 from pymeasure_sdsh.version import __version__
 
 FORMAT = "pymeasure-sdsh campaign"
@@ -77,6 +77,7 @@ class Folder:
         """The system drops the lock when the process dies, so none is ever stale."""
         if not (self.path / MANIFEST).exists():
             self.read(plan)
+        check_writable(self.path)  # on Windows it would look like a lock that is taken
         self.path.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.path / LOCK)
         try:
@@ -87,8 +88,8 @@ class Folder:
             ) from None
         try:
             self.read(plan)
-            for pattern in ("run-[0-9]*", MANIFEST, FOUND, INDEX, REPORT):
-                for partial in self.path.glob(pattern + PARTIAL):
+            for pattern in ("run-[0-9]", MANIFEST, FOUND, INDEX, REPORT):
+                for partial in self.path.glob(f"{pattern}*{PARTIAL}"):
                     partial.unlink()
             if not self.statuses:
                 head = {"format": FORMAT, "format_version": FORMAT_VERSION, "software_version": __version__}

@@ -23,6 +23,7 @@ from pymeasure_sdsh.campaigns.setpoints import LimitError
 from pymeasure_sdsh.errors import Aborted, AnalysisError, InputError, InstrumentError, SdshError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.instruments import exit_on_signals
+from pymeasure_sdsh.instruments.link import pause
 from pymeasure_sdsh.procedures import MeasureProcedure, run
 from pymeasure_sdsh.procedures.disk import DiskFull
 from pymeasure_sdsh.procedures.measure import KEPT
@@ -76,7 +77,7 @@ class _Campaign:
         self.plan, self.folder, self.bench_file, self.simulation = plan, folder, bench_file, simulation
         self.progress, self.log, self.ask = progress, log, ask
         self.schedule = Schedule(plan, folder, run_time, [*folder.unfinished(), *self._tidy()])
-        self.restorer = Restorer(folder, bench_file, plan.settings)
+        self.restorer = Restorer(folder, bench_file, plan.settings, log)
         self.publisher = Publisher(plan, folder, log)
         self.number, self.began, self.asked = 0, 0.0, ""
 
@@ -106,7 +107,7 @@ class _Campaign:
         while upcoming := self.schedule.next():
             self.number, delay = upcoming
             self.began = time.monotonic() + delay
-            if delay and (failure := self.restorer.restore_rf()):
+            if (delay or not entry) and (failure := self.restorer.restore_rf()):
                 self.log(f"WARNING: {failure}")
             if entry or delay:  # a resumed campaign gets to work first
                 self.publisher.refresh(self._left(), idle=delay)
@@ -236,10 +237,7 @@ class _Campaign:
         self.asked = text
 
     def _wait(self, stage: str, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            self._report(stage, 0.0)
-            time.sleep(min(left, 0.2))
+        pause(seconds, lambda: self._report(stage, 0.0))
 
     def _remaining(self) -> tuple[int, float, float]:
         """The number of runs in all, the share that is done, and the seconds left."""

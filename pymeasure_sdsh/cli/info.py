@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from pymeasure_sdsh.cli.console import print_lines
+
 
 def info(
     record: Annotated[Path, typer.Argument(help="An oscilloscope's file, or one of our records.", show_default=False)],
@@ -39,9 +41,9 @@ def info(
         summary = {"format": opened.format, "channels": channels, "warnings": opened.warnings}
         print(json.dumps(summary, indent=2, allow_nan=False))
         return
-    lines = [f"{record}: {opened.format}", *map(_describe, channels), *(f"Warning: {w}" for w in opened.warnings)]
-    for line in lines:  # a file's own text must not steer the terminal
-        print("".join(character if character.isprintable() else "?" for character in line))
+    lines = [f"{record}: {opened.format}", *map(_describe, channels), *(f"WARNING: {w}" for w in opened.warnings)]
+    for line in lines:
+        print_lines(line.replace("\n", "?"))
 
 
 def _describe(channel: dict[str, Any]) -> str:

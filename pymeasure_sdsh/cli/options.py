@@ -19,12 +19,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existin
 BenchFile = Annotated[Path | None, typer.Option("--bench", metavar="FILE", help="The bench file.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use simulated instruments, and SCENARIO if one is given.")]
 Scenario = Annotated[Path | None, typer.Argument(metavar="SCENARIO", help="With --simulate: a scenario file.")]
-Scope = Annotated[
-    str | None,
-    typer.Option(
-        metavar="FAMILY", help="With --simulate: tektronix, lecroy, rohde-schwarz, keysight, rigol or siglent."
-    ),
-]
+FAMILIES = "tektronix, lecroy, rohde-schwarz, keysight, rigol or siglent"
+Scope = Annotated[str | None, typer.Option(metavar="FAMILY", help=f"With --simulate: {FAMILIES}.")]
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pymeasure_sdsh.cli.console import printable
+from pymeasure_sdsh.cli.options import FAMILIES
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.storage import atomic
 
@@ -15,7 +16,7 @@ from pymeasure_sdsh.storage import atomic
 def simulate(
     bench_out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write the bench file.")],
     scenario: Annotated[Path | None, typer.Argument(metavar="SCENARIO", help="A scenario file.")] = None,
-    scope: Annotated[str | None, typer.Option(metavar="FAMILY", help="The oscilloscope's family.")] = None,
+    scope: Annotated[str | None, typer.Option(metavar="FAMILY", help=f"The oscilloscope: {FAMILIES}.")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a bench file that is not a simulation's.")
     ] = False,

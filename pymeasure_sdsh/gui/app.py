@@ -10,8 +10,7 @@ from pymeasure.display.Qt import QtCore, QtWidgets
 
 from pymeasure_sdsh.errors import SdshError
 from pymeasure_sdsh.gui.window import SdshWindow
-
-_STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+from pymeasure_sdsh.instruments.signals import ENDINGS
 
 
 def launch(
@@ -23,8 +22,9 @@ def launch(
     """
     application = QtWidgets.QApplication.instance() or _application()
     window = window_class(bench_file, **options)
+    stops = (signal.SIGINT, *ENDINGS)
     # The handler runs between any two of Python's steps, so it only ends the loop. The window's clock lets it run.
-    before = {stop: signal.signal(stop, lambda *_: QtCore.QTimer.singleShot(0, application.exit)) for stop in _STOPS}
+    before = {stop: signal.signal(stop, lambda *_: QtCore.QTimer.singleShot(0, application.exit)) for stop in stops}
     try:
         window.show()
         application.exec()

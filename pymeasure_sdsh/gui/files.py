@@ -15,7 +15,7 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results import load_result
-from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, _is_ours, check_name
+from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, check_name, is_ours
 
 
 def new_results(procedure: SpectrumProcedure, directory: str, pattern: str, listed: Iterable[str]) -> Results:
@@ -112,5 +112,5 @@ def delete_result(results: Results) -> None:
     if results.procedure.result is not None:
         stem = Path(results.data_filename).with_suffix("")
         for suffix in (JSON, CSV, FIGURE, DIAGNOSTICS):
-            if (path := Path(f"{stem}{suffix}")).is_file() and _is_ours(path):
+            if (path := Path(f"{stem}{suffix}")).is_file() and is_ours(path):
                 path.unlink()

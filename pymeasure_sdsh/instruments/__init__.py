@@ -3,7 +3,6 @@
 from pymeasure_sdsh.instruments.bench import Bench
 from pymeasure_sdsh.instruments.config import BenchConfig, load_bench
 from pymeasure_sdsh.instruments.generators import ScpiGenerator, SrsSG380, WindfreakSynthHD
-from pymeasure_sdsh.instruments.link import open_instrument
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform
 from pymeasure_sdsh.instruments.scopes.keysight import KeysightInfiniium
 from pymeasure_sdsh.instruments.scopes.lecroy import LeCroyMAUI
@@ -36,5 +35,4 @@ __all__ = [
     "WindfreakSynthHD",
     "exit_on_signals",
     "load_bench",
-    "open_instrument",
 ]

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from pymeasure_sdsh import units
 from pymeasure_sdsh.errors import InputError, InstrumentError
+from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.instruments import ranging
 from pymeasure_sdsh.instruments.acquisition import Digitizer
 from pymeasure_sdsh.instruments.config import BenchConfig, load_bench
@@ -70,18 +71,21 @@ class Bench:
                 self._rf.open(connecting)
             for link in self._links.values():
                 link.call(lambda instrument: None, connecting)
-        except BaseException:
-            self.close()
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
             raise
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None and self._stack:  # there may be no record to hold them
+            for warning in self.warnings:
+                error.add_note(warning)
         try:
             self.close()
         except InstrumentError as failure:
             if error is None:
                 raise
-            raise InstrumentError(f"{str(error) or 'Stopped.'}\n{failure}") from error
+            raise InstrumentError(f"{describe(error)}\n{failure}") from error
 
     def close(self) -> None:
         """Put the RF back and disconnect. A second call does nothing."""
@@ -101,13 +105,13 @@ class Bench:
 
     @property
     def rf_found(self) -> RfState | None:
-        """The state to put the generator back to. Set it to one that an earlier, killed run had found."""
+        """The state that the generator is put back to. None if it cannot be read."""
         return self._rf.found if self._rf else None
 
-    @rf_found.setter
-    def rf_found(self, state: RfState | None) -> None:
+    def put_rf_back_to(self, state: RfState) -> None:
+        """In place of `rf_found`: the state that an earlier, killed process had found."""
         if self._rf:
-            self._rf.found, self._rf.changed = state, True
+            self._rf.put_back_to(state)
 
     def instrument(self, name: str) -> Any:
         """The PyMeasure instrument of the bench file's `[instruments.NAME]`. It is closed with the bench."""

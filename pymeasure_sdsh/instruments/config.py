@@ -11,7 +11,8 @@ from pyvisa import rname
 
 from pymeasure_sdsh import units
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.instruments.drivers import GENERATORS, SCOPES, SWITCHES
+from pymeasure_sdsh.instruments.drivers import GENERATORS, SWITCHES
+from pymeasure_sdsh.instruments.scopes import SCOPES
 from pymeasure_sdsh.toml import (
     Count,
     Dbm,
@@ -31,6 +32,7 @@ from pymeasure_sdsh.toml import (
 from pymeasure_sdsh.units import QuantityLike, si
 
 MIN_SAMPLES, MAX_SAMPLES = 1000, 16_000_000_000
+_MOST_POWER = 53.0  # dBm, 200 W
 Whole = Annotated[int, Field(strict=True)]
 
 
@@ -141,6 +143,8 @@ class GeneratorConfig(Connection):
                 raise ValueError(f"a fixed driver has no remote control, so {min(extra)} cannot hold. Remove it.")
         elif self.max_power is None:
             raise ValueError("the key max_power is required: the highest level that the AOFS and its amplifier take.")
+        elif self.max_power > _MOST_POWER:
+            raise ValueError(f"max_power: no AOFS takes {self.max_power:g} dBm. Check the unit: mW is not MW.")
         elif self.power is None:
             raise ValueError("the key power is required.")
         elif self.frequency_range and self.frequency_range[0] > self.frequency_range[1]:

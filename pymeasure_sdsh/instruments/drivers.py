@@ -14,7 +14,6 @@ from pymeasure.instruments import Instrument
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.instruments.generators import ScpiGenerator, SrsSG380, WindfreakSynthHD
 from pymeasure_sdsh.instruments.pymeasure_generators import ADAPTED
-from pymeasure_sdsh.instruments.scopes import SCOPES
 from pymeasure_sdsh.instruments.switches import DiconMems, KeysightSwitch, ScpiSwitch, ThorlabsOSW
 
 GENERATORS: dict[str, Callable[..., Any]] = {
@@ -29,8 +28,6 @@ SWITCHES: dict[str, Callable[..., Any]] = {
     "thorlabs-osw": ThorlabsOSW,
     "dicon": DiconMems,
 }
-
-__all__ = ["GENERATORS", "SCOPES", "SWITCHES", "find_class", "import_file"]
 
 
 def find_class(driver: str, needs: tuple[str, ...] = ()) -> type[Instrument]:

@@ -5,18 +5,16 @@ import socket
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pyvisa import VisaIOError
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.instruments.config import Connection
-from pymeasure_sdsh.instruments.drivers import find_class
 from pymeasure_sdsh.instruments.scpi import TransientError, is_timeout
-from pymeasure_sdsh.toml import validate
 
 T = TypeVar("T")
 TICK = 0.05
@@ -140,17 +138,3 @@ def _close(instrument: Any) -> None:
     if instrument is not None:
         with suppress(Exception):  # a dead connection is closed already
             instrument.adapter.close()
-
-
-@contextmanager
-def open_instrument(driver: str, address: str, **options: Any) -> Iterator[Any]:
-    """Open any PyMeasure instrument, as in `open_instrument("thorlabs.ThorlabsPro8000", "GPIB::10")`.
-
-    A lab's own is `module:Class` or `file.py:Class`. The block's end closes the connection and changes no setting.
-    """
-    config = validate({"driver": driver, "address": address}, Connection, "open_instrument")
-    link = Link(driver, config.model_copy(update={"options": options}), find_class(config.driver))
-    try:
-        yield link.call(lambda instrument: instrument)
-    finally:
-        link.close()

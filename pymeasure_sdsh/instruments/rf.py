@@ -1,15 +1,16 @@
 """The AOFS's drive: never beyond the bench file's limits, and put back as it was found."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.config import GeneratorConfig
 from pymeasure_sdsh.instruments.drivers import GENERATORS, find_class
 from pymeasure_sdsh.instruments.link import Link, Tick
-from pymeasure_sdsh.instruments.scpi import TransientError
+from pymeasure_sdsh.instruments.scpi import TransientError, flag
 from pymeasure_sdsh.instruments.signals import uninterrupted
 from pymeasure_sdsh.units import si
 
@@ -48,12 +49,16 @@ class RfDrive:
         with uninterrupted():
             if found and found.on and (problem := self._config.problem(found.frequency, found.power, _ROUNDING)):
                 self.changed = True
-                self.link.call(_switch_off)
+                self._twice(_switch_off)
                 self.warnings.append(
                     f"The generator was found on, and {problem}. It was switched off, and is left off afterwards. "
                     "Find out who set it, and check the AOFS."
                 )
-            self.changed |= self._config.leave == "off"
+            self.changed |= found is None or self._config.leave == "off"
+
+    def put_back_to(self, state: RfState) -> None:
+        """Take up what an earlier, killed process had found. One that was switched off for safety stays off."""
+        self.found, self.changed = replace(state, on=state.on and not self.warnings), True
 
     def set(self, frequency: float, power: float, on: bool = True) -> None:
         """Set and check the level and the frequency; only then does the output come on."""
@@ -107,7 +112,8 @@ class RfDrive:
             raise InstrumentError(f"{problem}.")
         if not wanted.on:
             _switch_off(generator)
-        generator.power = wanted.power
+        # Drivers send hundredths of a dB, and a ceiling such as 5 mW lies between two of them.
+        generator.power = min(wanted.power, math.floor(100 * (self._config.max_power or 0.0) + 1e-7) / 100)
         generator.frequency = wanted.frequency
         got = _read(generator) or wanted
         problem = self._config.problem(got.frequency, got.power, _ROUNDING)
@@ -130,7 +136,9 @@ class RfDrive:
 
 def _read(generator: Any) -> RfState | None:
     try:
-        return RfState(float(generator.frequency), float(generator.power), bool(generator.output_enabled))
+        # A lab's driver may pass on the reply, and to Python "OFF" is true.
+        frequency, power, on = float(generator.frequency), float(generator.power), generator.output_enabled
+        return RfState(frequency, power, flag(on) if isinstance(on, str) else bool(on))
     except LookupError as error:
         if type(error) is not LookupError:  # PyMeasure's sign of a write-only setting; a KeyError is a bad reply
             raise

@@ -1,6 +1,7 @@
 """What our SCPI drivers share: staying in step, errors that are raised, and commands that a model may lack."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
@@ -11,11 +12,13 @@ from pyvisa import VisaIOError, constants
 from pymeasure_sdsh.errors import InstrumentError
 
 _IDENTITY = re.compile(r"[A-Za-z][\w &.()/-]+,[ -+\--~]+(?:,[ -+\--~]*){2,}$", re.ASCII)
+_STATUS = re.compile(r"^(\*ESR )?\+?\d+$")
 _NUMBER = re.compile(
     r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([kKMG]?)(?:[hH][zZ]|dBm|DBM|V|S|s|Sa/s|pts)?\s*"
 )
 _PREFIXES = {"": 1, "K": 1e3, "M": 1e6, "G": 1e9}
 _PROBE_MS = 2000
+_DRAINING = 30.0  # seconds, enough for a page that was left unread
 
 
 class TransientError(InstrumentError):
@@ -71,14 +74,10 @@ class ScpiInstrument(SCPIMixin, Instrument):
 
     def identify(self) -> str:
         """Ask for the identity, and drop whatever an earlier connection left unread."""
-        self.write("*IDN?")
-        while not (found := _IDENTITY.search(self.read()[-200:])):
-            pass
-        self.write("*ESR?")  # the identity may itself have been an old one
-        while not re.fullmatch(r"(\*ESR )?\+?\d+", self.read()):
-            pass
-        self.identity = found[0]
-        return self.identity
+        identity = self._ask_for("*IDN?", _IDENTITY)
+        self._ask_for("*ESR?", _STATUS)  # the identity may itself have been an old one
+        self.identity = identity
+        return identity
 
     def ask_if_known(self, query: str) -> str | None:
         """The reply to a query that this model may lack, or None. One that goes unanswered is not asked again."""
@@ -119,6 +118,15 @@ class ScpiInstrument(SCPIMixin, Instrument):
         for command in commands:
             self.write(command)
         self.write("*CLS")
+
+    def _ask_for(self, query: str, reply: re.Pattern[str]) -> str:
+        """Skip other lines. Something else at this address may send them for ever."""
+        self.write(query)
+        start = time.monotonic()
+        while not (found := reply.search(line := self.read()[-200:])):
+            if time.monotonic() - start > _DRAINING:
+                raise InstrumentError(f"it answers {query} with {line[:40]!r}. Check the address and the driver.")
+        return found[0]
 
     @contextmanager
     def _connection(self, **settings: Any) -> Iterator[None]:

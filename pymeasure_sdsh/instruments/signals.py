@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
+ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def exit_on_signals() -> Iterator[None]:
     def leave(number: int, frame: Any) -> None:
         raise SystemExit(128 + number)
 
-    with _handled([number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL], leave):
+    with _handled([number for number in ENDINGS if signal.getsignal(number) == signal.SIG_DFL], leave):
         yield
 
 
@@ -24,7 +24,7 @@ def exit_on_signals() -> Iterator[None]:
 def uninterrupted() -> Iterator[None]:
     """Hold back Ctrl-C and the like until the block ends."""
     held: list[int] = []
-    numbers = [number for number in (signal.SIGINT, *_ENDINGS) if signal.getsignal(number) is not None]
+    numbers = [number for number in (signal.SIGINT, *ENDINGS) if signal.getsignal(number) is not None]
     try:
         with _handled(numbers, lambda number, frame: held.append(number)):
             yield

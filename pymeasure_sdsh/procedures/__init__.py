@@ -4,7 +4,7 @@ from pymeasure_sdsh.procedures.analyze import AnalyzeProcedure
 from pymeasure_sdsh.procedures.measure import MeasureProcedure
 from pymeasure_sdsh.procedures.multi_delay import MultiDelayProcedure
 from pymeasure_sdsh.procedures.parameters import QuantityParameter, TextParameter
-from pymeasure_sdsh.procedures.runner import acquire, run, unique_stem
+from pymeasure_sdsh.procedures.runner import run, unique_stem
 
 __all__ = [
     "AnalyzeProcedure",
@@ -12,7 +12,6 @@ __all__ = [
     "MultiDelayProcedure",
     "QuantityParameter",
     "TextParameter",
-    "acquire",
     "run",
     "unique_stem",
 ]

@@ -28,6 +28,7 @@ from pymeasure_sdsh.records import Record
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.files import CSV, ResultFiles, Truth
 from pymeasure_sdsh.results.header import LABELS, Header
+from pymeasure_sdsh.storage import check_writable
 
 SETTINGS = tuple(field.name for field in fields(Settings))
 _KRR: dict[str, Any] = {"group_by": "method", "group_condition": "krr-pse"}
@@ -209,7 +210,12 @@ class SpectrumProcedure(Procedure):
                     raise InputError(f"{path} holds other data, and PyMeasure would append to it. Choose a new name.")
             self.stem = self.stem or path.with_suffix("")
         self.validate()
-        self._result_files().check(self.inputs(), self.overwrite)
+        self._check_files()
+
+    def _check_files(self) -> None:
+        files = self._result_files()
+        files.check(self.inputs(), self.overwrite)
+        check_writable(files.stem.parent)
 
     def _step(self, *methods: Callable[[], None]) -> None:
         """Keep what goes wrong. An abort is no failure, so the Worker does not hear of it as an error."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, SdshError
+from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.procedures.disk import check_space
 from pymeasure_sdsh.procedures.parameters import (
@@ -60,8 +61,6 @@ class MeasureProcedure(SpectrumProcedure):
         """How a hand-patched switch asks the operator, as for `Bench`."""
         self.resume = False
         """Take only the records that are missing. With none missing, the bench is not opened."""
-        self.record_only = False
-        """Stop once the records are stored."""
         self.reserve = 0.0
         """The bytes that a record must leave free on its disk."""
         self.on_open: Callable[[Bench], None] = lambda bench: None
@@ -122,16 +121,13 @@ class MeasureProcedure(SpectrumProcedure):
     def execute(self) -> None:
         assert self.stem is not None
         paths = self.record_paths(self.stem)
-        if not self.resume and (taken := [path for path in paths if path.exists()]):
-            raise InputError(f"{taken[0]} exists, and a record is never replaced. Choose another name.")
         try:
             if not all(path.exists() for path in paths):
                 self._record(paths)
             else:
                 self._recall(paths[-1])
             self.files = tuple(paths)
-            if not self.record_only:
-                self.analyze(paths, open_record, _RECORDED)
+            self.analyze(paths, open_record, _RECORDED)
         except BaseException as error:
             self.files = tuple(path for path in paths if path.exists())
             if not self.files:
@@ -139,9 +135,15 @@ class MeasureProcedure(SpectrumProcedure):
             more = f" and {len(self.files) - 1} more beside it" * (len(self.files) > 1)
             kept = f"{KEPT}: {self.files[0]}{more}"
             if isinstance(error, SdshError):
-                raise type(error)(f"{error}\n{kept}") from error
+                raise type(error)(f"{describe(error)}\n{kept}") from error
             error.add_note(kept)
             raise
+
+    def _check_files(self) -> None:
+        assert self.stem is not None
+        if not self.resume and (taken := [path for path in self.record_paths(self.stem) if path.exists()]):
+            raise InputError(f"{taken[0]} exists, and a record is never replaced. Choose another name.")
+        super()._check_files()
 
     def _recall(self, path: Path) -> None:
         """`prepare` does not run for stored records, so the Metadata that it set come from them."""

@@ -8,7 +8,6 @@ from pathlib import Path
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import Aborted, InputError
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
-from pymeasure_sdsh.procedures.measure import MeasureProcedure
 from pymeasure_sdsh.progress import Progress, silent
 
 
@@ -28,19 +27,6 @@ def run(
     if procedure.result is None:
         raise InputError(f"{type(procedure).__name__}.execute gave no result. It must call super().execute().")
     return procedure.result
-
-
-def acquire(procedure: MeasureProcedure, stem: str | PathLike[str], *, progress: Progress = silent) -> list[Path]:
-    """Run a measurement as far as its stored records, and return their paths.
-
-    To analyse them later, `run` a Procedure of the same parameters with `resume` set.
-    """
-    procedure.record_only = True
-    try:
-        _drive(procedure, stem, True, progress)  # it writes no result, so an old one is not in its way
-    finally:
-        procedure.record_only = False
-    return procedure.record_paths(stem)
 
 
 def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: bool, progress: Progress) -> None:

@@ -85,7 +85,7 @@ class ResultFiles:
             if any(path.samefile(other) for other in inputs):
                 raise InputError(f"{path} is an input, and an input is never replaced. Choose another folder (--out).")
             # A scope's own export or screenshot often shares the record's stem.
-            if path.is_dir() or (not _is_ours(path) and path.stat().st_size > _HEAD):
+            if path.is_dir() or (not is_ours(path) and path.stat().st_size > _HEAD):
                 raise InputError(f"{path} exists and is not a result, so it stays. Choose another folder (--out).")
         if existing and not overwrite:
             raise InputError(f"{existing[0]} exists. Replace it with --overwrite, or choose another folder (--out).")
@@ -119,12 +119,12 @@ class ResultFiles:
                     figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS, tick=tick)
             before_renaming()
         for suffix in {FIGURE, DIAGNOSTICS}.difference(self._suffixes):
-            if (stale := self.path(suffix)).is_file() and _is_ours(stale):
+            if (stale := self.path(suffix)).is_file() and is_ours(stale):
                 stale.unlink()  # it shows the result that has just been replaced
         return tuple(map(self.path, self._suffixes))
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD)
     return head.startswith(b"#Procedure: <") or document.FORMAT.encode() in head

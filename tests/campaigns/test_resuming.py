@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pymeasure_sdsh import InputError, InstrumentError, load_result
+from pymeasure_sdsh import Aborted, InputError, InstrumentError, load_result
 from pymeasure_sdsh.campaigns import dry_run, run_campaign
 from pymeasure_sdsh.campaigns.folder import Folder
 from pymeasure_sdsh.campaigns.plan import Plan
@@ -84,6 +84,20 @@ def test_the_rf_is_put_back_even_if_no_record_is_left_to_take(bench, plan, tmp_p
     assert bench.rf.on
     index = run_campaign(plan(bench), tmp_path)
     assert not bench.rf.on and index["attempts"][0] == 1 and "not released" in index["warnings"][0]
+
+
+def test_the_rf_is_put_back_first_and_needs_no_scope(bench, plan_file, tmp_path):
+    doom(plan_file, tmp_path / "out", "KILL", "run-0001.h5")
+    assert bench.rf.on
+    bench._servers["scope"].close()
+
+    def progress(stage, done):
+        assert not bench.rf.on
+        raise Aborted("Enough.")
+
+    with pytest.raises(Aborted):
+        run_campaign(plan_file, tmp_path / "out", progress=progress)
+    assert not bench.rf.on and "rf" not in Folder(tmp_path / "out").found()
 
 
 def test_a_damaged_record_is_set_aside_and_taken_again(bench, plan, tmp_path):

@@ -1,10 +1,13 @@
 """Switches, other instruments, and what a record keeps of the bench."""
 
+import itertools
+
 import pytest
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
-from pymeasure_sdsh.instruments import Bench, BenchConfig, load_bench, open_instrument
+from pymeasure_sdsh.instruments import Bench, BenchConfig, load_bench
 from pymeasure_sdsh.instruments.config import SwitchConfig
+from pymeasure_sdsh.instruments.drivers import find_class
 from pymeasure_sdsh.records import open_record
 
 DELAYS = {"short": "1 us", "long µ": "5 us"}
@@ -57,13 +60,19 @@ def test_the_lasers_current_sets_its_noise(start):
         with pytest.raises(InputError, match=r"instruments\.lazer"):
             bench.instrument("lazer")
     assert simulation.phase_noise(1e5) == pytest.approx(before / 2)
-    with open_instrument("thorlabs.ThorlabsPro8000", simulation.addresses["laser"], visa_library="@py") as laser:
-        assert laser.LDCCurrent == 0.18
 
 
 @pytest.mark.parametrize("driver", ["thorlabs.Nothing", "nothing.Nothing", "Nothing", "pathlib:Path", "missing.py:A"])
-def test_a_class_that_is_no_driver(start, driver):
-    with pytest.raises(InputError, match="driver"), open_instrument(driver, start().addresses["laser"]):
+def test_a_class_that_is_no_driver(driver):
+    with pytest.raises(InputError, match="driver"):
+        find_class(driver)
+
+
+def test_a_device_that_talks_for_ever_is_given_up(start, monkeypatch):
+    monkeypatch.setattr("pymeasure_sdsh.instruments.scpi._DRAINING", 0.2)
+    simulation = start()
+    monkeypatch.setattr(simulation.devices["scope"], "respond", lambda message: itertools.repeat(b"21.5 degC\n"))
+    with pytest.raises(InstrumentError, match=r"oscilloscope.*degC.*Check the address"), Bench(simulation.bench_file):
         pass
 
 

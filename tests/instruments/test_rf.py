@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -81,11 +82,60 @@ def test_a_drive_beyond_the_limits_is_never_sent(start, frequency, power, messag
     assert len(simulation.rf_history) == 1
 
 
+def test_a_ceiling_in_megawatts_is_a_slip(start):
+    with pytest.raises(InputError, match=r"max_power.*mW is not MW"):
+        start(generator={"max_power": "2 MW"})
+
+
 def test_a_stored_state_beyond_the_limits_is_not_put_back(start):
     simulation = start(generator={"found": FOUND_ON})
     with Bench(simulation.bench_file) as bench:
-        bench.rf_found = RfState(80e6, 20, True)
+        bench.put_rf_back_to(RfState(80e6, 20, True))
     assert simulation.rf == (75e6, -7, False)
+
+
+def test_one_that_was_switched_off_for_safety_stays_off(start):
+    simulation = start(generator={"found": FOUND_ON | {"power": "15 dBm"}})
+    with Bench(simulation.bench_file) as bench:
+        bench.put_rf_back_to(RfState(80e6, -5, True))
+    assert simulation.rf == (80e6, -5, False)
+
+
+def test_a_failure_tells_that_the_generator_was_found_above_its_ceiling(start):
+    simulation = start(generator={"found": FOUND_ON | {"power": "15 dBm"}})
+    simulation._servers["scope"].close()
+    with pytest.raises(InstrumentError, match=r"(?s)oscilloscope.*found on.*15 dBm"), Bench(simulation.bench_file):
+        pass
+    assert not simulation.rf.on
+
+
+@pytest.mark.parametrize(("ceiling", "sent"), [("5 mW", 6.98), ("0.5 mW", -3.02), ("0.29 dBm", 0.29), ("0 dBm", 0)])
+def test_rounding_never_lifts_the_level_over_the_ceiling(start, ceiling, sent):
+    simulation = start(generator={"power": ceiling, "max_power": ceiling, "found": FOUND_ON})
+    with Bench(simulation.bench_file) as bench:
+        bench.set_rf()
+        assert simulation.rf == (80e6, sent, True)
+    assert max(state.power for state in simulation.rf_history) == sent
+
+
+@pytest.mark.parametrize("words", [("OFF", "ON"), ("0", "1")])
+def test_a_driver_that_reads_its_output_as_text(start, monkeypatch, words):
+    own = ScpiGenerator.output_enabled
+    monkeypatch.setattr(ScpiGenerator, "output_enabled", property(lambda self: words[own.fget(self)], own.fset))
+    simulation = start(generator={"found": FOUND_ON | {"on": False}})
+    with Bench(simulation.bench_file) as bench:
+        bench.set_rf()
+    assert simulation.rf == (75e6, -7, False)
+
+
+def test_one_that_cannot_be_read_is_left_off_even_if_it_was_not_used(start, monkeypatch):
+    monkeypatch.setattr("pymeasure_sdsh.instruments.rf._read", lambda generator: None)
+    simulation = start(generator={"found": FOUND_ON})
+    with Bench(simulation.bench_file) as bench:
+        assert bench.rf_found is None
+    while simulation.connections:  # nothing was read back, so the command may still be on its way
+        time.sleep(0.01)
+    assert not simulation.rf.on
 
 
 def test_a_level_that_was_not_taken_keeps_the_output_off(start):

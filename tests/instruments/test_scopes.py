@@ -1,11 +1,13 @@
 """Each scope's driver against its simulator."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 from pymeasure_sdsh.errors import InstrumentError
-from pymeasure_sdsh.instruments import Bench, Oscilloscope, RigolScope, load_bench, scpi
-from pymeasure_sdsh.instruments.scopes import SCOPES, family_of
+from pymeasure_sdsh.instruments import Bench, KeysightInfiniium, Oscilloscope, RigolScope, State, load_bench, scpi
+from pymeasure_sdsh.instruments.scopes import SCOPES, family_of, open_scope
 from pymeasure_sdsh.records import open_record
 
 MODELS = [{"family": family} for family in SCOPES] + [
@@ -123,6 +125,14 @@ def test_a_driver_survives_without_its_unverified_commands(start, family, lacks,
     with Bench(simulation.bench_file) as bench:
         bench.autorange()
         assert_is_the_memory(simulation, bench.acquire(tmp_path / "a.h5"), 20_000)
+
+
+def test_forcing_an_infiniium_does_not_clear_its_done_register(start):
+    with closing(open_scope(start({"family": "keysight"}).addresses["scope"], visa_library="@py").adapter) as adapter:
+        scope = KeysightInfiniium(adapter)
+        scope.arm()
+        scope.force_trigger()
+        assert scope.state() is State.DONE
 
 
 def test_an_infiniium_may_count_its_points_from_zero(start, tmp_path):

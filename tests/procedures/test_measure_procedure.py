@@ -1,6 +1,8 @@
+import errno
 import json
 import shutil
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,7 +11,7 @@ from pymeasure.experiment import Metadata, Results
 
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, InstrumentError, SdshError, load_result, open_record
 from pymeasure_sdsh.instruments import Bench
-from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure, acquire, run
+from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure, run
 from pymeasure_sdsh.simulators import simulate
 
 
@@ -131,6 +133,24 @@ def test_a_full_disk_is_found_before_the_bench_is_opened(bench, untouchable, tmp
         run(make(bench), tmp_path / "r")
 
 
+@pytest.mark.parametrize("folder", ["", "new/below"])
+def test_a_read_only_folder_is_found_before_the_bench_is_opened(bench, untouchable, tmp_path, monkeypatch, folder):
+    def refuse(*arguments, **options):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    untouchable()
+    for name in ("touch", "mkdir"):
+        monkeypatch.setattr(Path, name, refuse)
+    with pytest.raises(InputError, match="cannot be written: Permission denied"):
+        run(make(bench), tmp_path / folder / "r")
+
+
+def test_a_name_that_is_taken_does_not_suggest_overwriting(bench, tmp_path):
+    run(make(bench, method="inv"), tmp_path / "r")
+    with pytest.raises(InputError, match="a record is never replaced"):
+        run(make(bench), tmp_path / "r")
+
+
 def test_stored_records_are_analysed_without_the_bench_and_keep_their_metadata(bench, untouchable, tmp_path):
     class Lab(MeasureProcedure):
         current = Metadata("Current", units="A", default=0.0)
@@ -138,7 +158,9 @@ def test_stored_records_are_analysed_without_the_bench_and_keep_their_metadata(b
         def prepare(self, bench):
             self.current = bench.instrument("laser").LDCCurrent
 
-    assert acquire(make(bench, Lab, method="inv"), tmp_path / "r") == list(tmp_path.iterdir())
+    run(make(bench, Lab, method="inv"), tmp_path / "r")
+    for suffix in ("csv", "json"):
+        (tmp_path / f"r.{suffix}").unlink()
     untouchable()
     later = make(bench, Lab, method="inv")
     later.resume = True

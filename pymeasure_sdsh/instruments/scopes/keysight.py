@@ -51,7 +51,7 @@ class KeysightInfiniium(Oscilloscope):
         return State.DONE if number(self.ask(":ADER?")) else State.READY
 
     def force_trigger(self) -> None:
-        self.attempt(":TRIG:FORC")
+        self.write(":TRIG:FORC")  # `attempt` ends in *CLS, which would clear the register that says "done"
 
     def waveform(self, channel: int) -> Waveform:
         self.attempt(":WAV:VIEW ALL")

@@ -81,6 +81,11 @@ class Keysight(Scope):
     def force(self) -> None:
         self._done |= self.trigger()
 
+    @command("*CLS")
+    def clear(self) -> None:
+        super().clear()
+        self._done = False
+
     @command("ADER?")
     def done(self) -> str:
         done, self._done = self._done, False
