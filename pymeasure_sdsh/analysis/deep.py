@@ -51,4 +51,4 @@ def accumulate_above_threshold(
         return accumulate([channel], demodulator, progress)
     whole = accumulate([channel], narrow, progress, amplitude=False)
     wide.lowest = whole.levels[0].frequency[-1]
-    return replace(whole, quadratures=sample.quadratures, wide=(wide,))
+    return replace(whole, quadratures=sample.quadratures, curvatures=sample.curvatures, wide=(wide,))

@@ -8,6 +8,7 @@ from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.demodulation import SAFE_SNR, Demodulator
 from pymeasure_sdsh.analysis.screening import Health
 from pymeasure_sdsh.analysis.streaming import Sums
+from pymeasure_sdsh.analysis.survey import Survey, alias
 from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.units import si
 
@@ -49,6 +50,28 @@ def of_record(sums: Sums, demodulator: Demodulator, used: float, bins: Bins) -> 
         yield (
             f"The noise changes during the record, by {_decibels(change[0])} near {si(change[1], 'Hz', 2)}: it is not "
             "stationary, and the spectrum is its mean. Let the laser settle, and check its lock."
+        )
+
+
+def line_on_carrier(sums: Sums, beat: Survey) -> Iterator[str]:
+    """A harmonic that folds onto the beat, or the drive's own pick-up, makes no spur: it scales the whole spectrum."""
+    if sums.curvatures.size < 8:
+        return
+    bend = float(np.median(sums.curvatures))
+    error = 1.86 * np.median(np.abs(sums.curvatures - bend)) / np.sqrt(sums.curvatures.size)
+    near = sums.levels[0].resolution
+    folded = [n for n in range(2, 8) if not beat.iq and abs(alias(n * sums.carrier, beat.rate) - sums.carrier) < near]
+    multiple = folded[0] + 1 if folded else 1
+    if abs(bend) > max(0.06 if folded else 0.03, 6 * error):
+        cause = (
+            f"Harmonic {folded[0]} of the beat is folded onto the carrier, or the AOFS's drive is picked up"
+            if folded
+            else "A steady line lies on the carrier, such as pick-up of the AOFS's drive or an IQ offset"
+        )
+        yield (
+            f"{cause}, so the whole spectrum reads {'high' if bend > 0 else 'low'}, by about "
+            f"{8.7 * abs(bend) / multiple:.1f} dB{' or more' * bool(folded)}. "
+            + ("Detune the AOFS by some kHz." if folded else "Block the light to see that line, and shield against it.")
         )
 
 

@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.bins import gain, log_labels
 from pymeasure_sdsh.analysis.fringes import View
 from pymeasure_sdsh.analysis.krr import Regression
 from pymeasure_sdsh.analysis.likelihood import trusted
 from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.spurs import LEAST_GAIN
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 
 _DB = 10 / np.log(10)
@@ -27,6 +28,14 @@ def of_analysis(
         yield from _fusion(views, fit)
     elif views[0].seen:
         yield from _features_on_poles(fit, top)
+    for tone in (tone for view in views for tone in view.tones if tone.power and not tone.one_sided):
+        if tone.frequency * views[0].delay > 0.5 and all(
+            gain(np.array(tone.frequency), view.delay) < LEAST_GAIN for view in views
+        ):
+            yield (
+                f"The spur at {si(tone.frequency, 'Hz')} lies in a null, so its power is only a lower bound. "
+                "Measure at a second delay."
+            )
     if regression:
         yield from _regression(regression, fit, settings)
 
@@ -38,6 +47,12 @@ def _view(view: View, top: float) -> Iterator[str]:
             f"The sidebands are unequal: from an offset of {si(imbalance.frequency, 'Hz', 3)} the {imbalance.weaker} "
             "sideband is the weaker, so the spectrum ends there. A filter cuts it, or noise folds onto the other about "
             "0 Hz or Nyquist. Sample faster, use more bandwidth, or move the beat towards the middle of the band."
+        )
+    first = view.bins.frequency[0]
+    if any(not tone.power and tone.frequency < 1.5 * first for tone in view.tones):
+        yield (
+            f"A strong tone or drift lies at or below the first row, {si(first, 'Hz', 3)}, and leaks into the next "
+            "few. It is left out of the linewidths. Record for longer."
         )
     for tone in view.tones:
         level = 10 * np.log10(2 * tone.power + 1e-300)
@@ -109,7 +124,7 @@ def _regression(regression: Regression, fit: Fit, settings: Settings) -> Iterato
             f"The best {' and '.join(edges)} lies at the edge of the grid, so the model may miss a feature. "
             "Widen the grid, or use --method gp-pse."
         )
-    frequency = np.geomspace(regression.low, regression.high, 1500)
+    frequency = np.geomspace(max(regression.low, 10**fit.basis.low), regression.high, 1500)
     information = np.zeros(frequency.size)
     for index, arm in enumerate(fit.arms):
         signal, expected = fit.parts(index, arm.arm.bins)
@@ -142,7 +157,12 @@ def _fusion(views: list[View], fit: Fit) -> Iterator[str]:
         known = np.flatnonzero((weight_a > 3) & (weight_b > 3) & (a > 0) & (b > 0))
         difference = np.log(a[known] / b[known])
         beyond = np.abs(difference) - 4.5 * np.sqrt(1 / weight_a + 1 / weight_b)[known] > 0.5 / _DB
-        if beyond.any():
+        if beyond.any() and abs(views[first].delay / views[second].delay - 1) < 0.01:
+            yield (
+                f"The noise changes from record to record, by up to {_DB * np.abs(difference[beyond]).max():.1f} dB, "
+                "and the spectrum is their mean. Analyse them one by one to see which differs."
+            )
+        elif beyond.any():
             low, high = 10 ** ((known[beyond][[0, -1]] - 100 + [0, 1]) / 4)
             yield (
                 f"The delays {si(views[first].delay, 's')} and {si(views[second].delay, 's')} disagree by up to "

@@ -20,6 +20,7 @@ from pymeasure_sdsh.units import quantity
 
 ROWS_PER_DECADE = 200
 _Z = 1.96
+_LEAST_AVERAGES = 60  # in the whole spectrum: fewer may be nothing but upward scatter
 _WIDEST = 0.17  # the model's standard deviation at which the result ends: an interval of ±1.5 dB
 
 
@@ -36,6 +37,7 @@ class Rows:
     subtracted: np.ndarray
     floor: np.ndarray
     bridged: np.ndarray
+    averages: np.ndarray
 
     def spectrum(self, inside: np.ndarray) -> Spectrum:
         densities = (self.estimate, self.low, self.high, self.model, self.inverse, self.subtracted, self.floor)
@@ -91,7 +93,7 @@ def equalise(
 
     rows = _rows(views, fit, model, settings.method == "inv")
     inside = (rows.frequency >= low * (1 - 1e-9)) & (rows.frequency <= high * (1 + 1e-9))
-    if inside.sum() < 8:
+    if inside.sum() < 8 or rows.averages[inside].sum() < _LEAST_AVERAGES:
         raise AnalysisError(
             f"The laser's noise is less than {settings.snr_threshold.m_as('dB'):g} dB above the detection floor at "
             "every offset. Try --method gp-pse, which needs no threshold, or use a longer delay."
@@ -129,7 +131,7 @@ def _rows(views: list[View], fit: Fit, model: Callable[[np.ndarray], np.ndarray]
     if plain:
         centre = np.maximum(inverse, 1e-3 * smooth)
         low, high, smooth = np.minimum(low, centre), np.maximum(high, centre), smooth * np.nan
-    return Rows(frequency, centre, low, high, smooth, inverse, subtracted, floor, (share < 0.5) & (tone < 0.5))
+    return Rows(frequency, centre, low, high, smooth, inverse, subtracted, floor, (share < 0.5) & (tone < 0.5), shape)
 
 
 def _view_rows(

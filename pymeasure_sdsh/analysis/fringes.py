@@ -101,6 +101,9 @@ def interpret(measurement: Measurement, stated: float | None, shape: str, progre
         check = assess(bins[~disturbed(bins.frequency, tones)], floor, stated, 40, _EXACT)
         fit = likelihood.fit([arm(stated, _EXACT, floor)])
         contradicted = bool(check and (check.gain < -50 or _filled(fit, floor)))
+    elif measurement.quadratures and not bins.pedestal.any() and _floor_is_open(fit, floor):
+        floor = replace(floor, doubt=0.03)
+        fit = likelihood.fit([arm(found.delay, 0.03, floor)])
     progress(_STAGE, 0.5)
 
     delay, doubt = fit.arms[0].delay, fit.arms[0].arm.doubt
@@ -164,6 +167,13 @@ def _visible(fit: Fit) -> int:
     poles = np.arange(1, min(int(bins.frequency[-1] * arm.delay), 100_000) + 1) / arm.delay
     noise = arm.floor(poles) + 0.1 * np.interp(poles, bins.frequency, bins.pedestal)
     return int(np.count_nonzero(4 * fit.laser(poles) > noise))
+
+
+def _floor_is_open(fit: Fit, floor: Floor) -> bool:
+    """Whether the nulls, being few or unresolved, leave the floor so uncertain that the amplitude's is the better."""
+    arm = fit.arms[0]
+    error = arm.floor_covariance[0, 0] ** 0.5
+    return bool(error > 0.15 and abs(arm.floor_coefficients[0] - np.log(floor.guess)) < 4 * error)
 
 
 def _filled(fit: Fit, floor: Floor) -> bool:

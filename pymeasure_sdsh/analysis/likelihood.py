@@ -17,7 +17,10 @@ KNOTS_PER_DECADE = 24
 SYSTEMATIC = 0.003
 """No bin is trusted to better than this share, however long the record."""
 _DETAIL = 0.5  # the prior's standard deviation of a fine spline
-_MAX_DETAIL = 400
+_MAX_DETAIL = 500
+_AT_ONCE = 8
+_OUTLIER = 36.0
+"""Beyond this deviance a bin's pull fades, so that a feature too sharp for the splines cannot drag the delay."""
 
 
 def fit(arms: Sequence[Arm], start: Fit | None = None) -> Fit:
@@ -25,7 +28,7 @@ def fit(arms: Sequence[Arm], start: Fit | None = None) -> Fit:
     low, high = min(arm.bins.frequency[0] for arm in arms), max(arm.bins.frequency[-1] for arm in arms)
     basis = Basis.spanning(low, high, KNOTS_PER_DECADE)
     best = _Problem(arms, basis).solve(start, None)
-    for _ in range(6):
+    for _ in range(8):
         finer = _refined(best)
         if finer == best.basis or finer.size - finer.smooth > _MAX_DETAIL:
             break
@@ -44,7 +47,7 @@ def trusted(weight: np.ndarray) -> np.ndarray:
 
 
 def _refined(current: Fit) -> Basis:
-    """Add the splines, of the coarsest level that has any, along which the likelihood rises by five sigma."""
+    """Add the few splines of each level along which the likelihood rises most, and by five sigma or so."""
     terms = []
     for index, fitted in enumerate(current.arms):
         bins = fitted.arm.bins
@@ -57,7 +60,9 @@ def _refined(current: Fit) -> Basis:
         design = basis.level(frequency, level)
         variance = design.power(2).T @ information
         # The constant allows for the long tail of a few averages.
-        wanted = np.flatnonzero(np.abs(design.T @ score) > 4.5 * np.sqrt(variance) + 7)
+        strength = np.abs(design.T @ score) / (4.5 * np.sqrt(variance) + 7)
+        strength[list(basis.detail[level])] = 0
+        wanted = np.argsort(-strength)[: min(np.count_nonzero(strength > 1), _AT_ONCE)]
         basis = basis.refined(level, wanted) if wanted.size else basis
     return basis
 
@@ -70,6 +75,10 @@ class _Problem:
         self.frequency = np.concatenate([arm.bins.frequency for arm in arms])
         self.psd = np.concatenate([arm.bins.psd for arm in arms])
         self.weight = trusted(np.concatenate([arm.bins.weight for arm in arms]))
+        self.saturated = 1 + np.log(
+            np.maximum(self.psd, 1e-3 * np.concatenate([arm.bins.pedestal for arm in arms])) + 1e-300
+        )
+        self.outlier = np.inf if dense else _OUTLIER  # a rough fit may start far off, with every bin an outlier
         design = basis.design(self.frequency)
         self.design = design.toarray() if dense else design
         self.floors = [arm.floor.design(arm.bins.frequency) for arm in arms]
@@ -98,7 +107,6 @@ class _Problem:
         factor = linalg.cho_factor(self._score(parameters)[1] + prior)
         covariance = linalg.cho_solve(factor, np.eye(parameters.size))
         occam = np.linalg.slogdet(prior)[1] / 2 - np.log(np.diag(factor[0])).sum()
-        ratio = np.maximum(self.psd / expected, 1e-3)
         arms = tuple(
             ArmFit(
                 arm,
@@ -110,7 +118,7 @@ class _Problem:
             for arm, a, b in zip(self.arms, self.columns, self.columns[1:], strict=False)
         )
         size = self.basis.size
-        deviance = 2 * self.weight @ (ratio - 1 - np.log(ratio))
+        deviance = float(self._deviance(expected).sum())
         evidence = occam - self._cost(parameters, prior)
         return Fit(self.basis, parameters[:size], covariance[:size, :size], arms, deviance, evidence, stiffness)
 
@@ -172,7 +180,13 @@ class _Problem:
 
     def _cost(self, parameters: np.ndarray, prior: np.ndarray) -> float:
         expected, offset = self._expected(parameters)[1], parameters - self.mean
-        return float(self.weight @ (self.psd / expected + np.log(expected)) + offset @ prior @ offset / 2)
+        deviance = self._deviance(expected)
+        far = deviance > self.outlier
+        deviance[far] = _OUTLIER * (1 + np.log(deviance[far] / _OUTLIER))
+        return float(deviance.sum() + offset @ prior @ offset) / 2
+
+    def _deviance(self, expected: np.ndarray) -> np.ndarray:
+        return 2 * self.weight * (self.psd / expected + np.log(expected) - self.saturated)
 
     def _score(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log likelihood's gradient, and the Fisher information."""
@@ -185,7 +199,7 @@ class _Problem:
                 angle = 2 * np.pi * arm.bins.frequency * np.exp(parameters[first + size])
                 others[rows, first] = 2 * self.contrasts[index] * angle * np.sin(angle) * laser[rows]
             others[rows, first + 1 : self.columns[index + 1] - size] = self.floors[index] * floors[index][:, None]
-        root = np.sqrt(self.weight)
+        root = np.sqrt(self.weight / np.maximum(self._deviance(expected) / self.outlier, 1))
         others *= (root / expected)[:, None]
         share = root * gains * laser / expected
         curve = self.design * share[:, None] if isinstance(self.design, np.ndarray) else self.design.copy()

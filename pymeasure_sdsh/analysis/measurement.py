@@ -17,7 +17,7 @@ from pymeasure_sdsh.analysis.sidebands import Quadratures
 from pymeasure_sdsh.analysis.streaming import accumulate
 from pymeasure_sdsh.analysis.survey import Survey, spectrum
 from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
-from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
@@ -45,6 +45,8 @@ class Measurement:
 
     def averaged(self, other: Self) -> Self:
         ours, theirs = self.bins, other.bins
+        if np.allclose(ours.psd, theirs.psd, rtol=1e-5, atol=0):
+            raise InputError("Two of the records hold the same samples, which would make the result look too sure.")
         weight, samples = ours.weight + theirs.weight, self.samples + other.samples
         psd = (ours.psd * ours.weight + theirs.psd * theirs.weight) / weight
         pedestal = (ours.pedestal * ours.weight + theirs.pedestal * theirs.weight) / weight
@@ -77,17 +79,23 @@ def measure(
     if used < _ENOUGH or not sums.quadratures.count:
         raise AnalysisError(diagnostics.too_spoilt(sums.health, demodulator.snr))
     bins = _assemble([*sums.wide, *sums.levels], _skew(coarsest) if len(channels) == 2 else None)
+    warnings = [*diagnostics.of_record(sums, demodulator, used, bins), *diagnostics.line_on_carrier(sums, beat)]
+    try:
+        floor = _dark_floor(dark, channels[0], beat, demodulator.band) if dark and len(channels) == 1 else None
+    except AnalysisError:
+        floor = None
+        warnings.append("The dark record is constant or holds NaN, and was not used. Narrow the scope's range.")
     return Measurement(
         bins,
         Quadratures.of(sums.quadratures),
-        _dark_floor(dark, channels[0], beat, demodulator.band) if dark and len(channels) == 1 else None,
+        floor,
         beat,
         sums.carrier,
         demodulator.snr,
         channels[0].samples * channels[0].segments,
         used,
         sums.health.clipped / sums.health.inspected,
-        tuple(diagnostics.of_record(sums, demodulator, used, bins)),
+        tuple(warnings),
     )
 
 

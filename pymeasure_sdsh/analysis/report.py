@@ -10,6 +10,7 @@ from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.plateau import find_plateau
 from pymeasure_sdsh.analysis.result import Fringes, Linewidth, Spur, Stability
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.spurs import LEAST_GAIN
 from pymeasure_sdsh.units import Quantity, quantity, si
 
 _POINTS = 3000
@@ -50,7 +51,7 @@ def spurs(views: list[View]) -> tuple[Spur, ...]:
     kept: list[tuple[float, Spur, View]] = []
     for passed, tone, view in sorted(seen, key=lambda item: -item[0]):
         if not any(other is not view and abs(known - tone.frequency) < 2 * tone.resolution for known, _, other in kept):
-            divisor = passed if tone.frequency * view.delay < 0.5 else max(passed, 1e-3)
+            divisor = passed if tone.frequency * view.delay < 0.5 else max(passed, LEAST_GAIN)
             phase = quantity(float(np.sqrt(tone.power / divisor)), "rad")
             spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.one_sided else "laser")
             kept.append((tone.frequency, spur, view))
@@ -66,11 +67,15 @@ def data_sheet(
     """
     edges = np.geomspace(*band, 1500)
     centres = (edges[1:] + edges[:-1]) / 2
-    density = fit.laser(centres) * centres**2
+    # The lowest bins are wider than these cells, and between them the fit is held by nothing.
+    known = np.unique(np.concatenate([view.bins.frequency[:200] for view in views]))
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, centres)]
+    held = np.where(centres < known[min(60, known.size - 1)], nearest, centres)
+    density = fit.laser(held) * held**2
     own = [(spur.frequency.m_as("Hz"), spur.phase_rms.m_as("rad")) for spur in tones if spur.origin == "laser"]
     own = [spur for spur in own if spur[0] <= band[1]]
     noise = linewidth.Noise.of(edges, density, own)
-    draws = [linewidth.Noise.of(edges, draw * centres**2, own) for draw in fit.draws(centres, 200)]
+    draws = [linewidth.Noise.of(edges, draw * held**2, own) for draw in fit.draws(held, 200)]
     plateau = find_plateau(*_bands(views, fit, (band[0], reach)))
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band

@@ -48,10 +48,21 @@ def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
         elif low < high and np.count_nonzero(codes[::_GLANCE] == (code := codes.dtype.type(outermost))) >= 3:
             rest = codes[codes != code]
             pile = codes.size - rest.size
-            # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it.
-            below = np.count_nonzero(rest == (rest.max() if side else rest.min()))
-            count += pile if pile > max(4 * int(below), 20) else 0
+            second = rest.max() if side else rest.min()
+            below, deeper = (int(np.count_nonzero(rest == level)) for level in (second, _next(rest, second, side)))
+            # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it. One that
+            # is sampled in step piles up too, but then the codes below it empty quickly.
+            full_scale = (
+                codes.dtype.kind in "iu" and (size := abs(int(outermost)) + side) > 64 and size.bit_count() == 1
+            )
+            count += pile if pile > max(4 * below, 20) and (full_scale or deeper > 0.3 * below) else 0
     return count
+
+
+def _next(codes: np.ndarray, code: np.generic, side: int) -> np.generic:
+    """The nearest code that is further from the rail."""
+    inner = codes[codes != code]
+    return code if not inner.size else inner.max() if side else inner.min()
 
 
 def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Health:

@@ -69,6 +69,8 @@ class Settings:
         if self.delay is not None:
             keep("delay", quantity(delay_seconds(self.delay), "s"))
         keep("snr_threshold", quantity(magnitude(self.snr_threshold, "dB", "snr_threshold"), "dB"))
+        if abs(self.plain("snr_threshold") or 0) > 100:
+            raise InputError("snr_threshold: expected at most 100 dB either way.")
         for name in ("integration_band", "length_scales"):
             keep(name, tuple(quantity(positive(value, "Hz", name), "Hz") for value in _several(getattr(self, name))))
         band = self.integration_band
@@ -78,8 +80,8 @@ class Settings:
         if len(self.channels) > 2 or len({name.casefold() for name in self.channels}) < len(self.channels):
             raise InputError("channels: name one channel, or two different ones for a cross-spectrum.")
         grid = _several(self.regularizations)
-        if not all(isinstance(value, Real) and 0 < float(value) < np.inf for value in grid):
-            raise InputError("regularizations: expected numbers above zero.")
+        if not all(isinstance(value, Real) and 1e-14 <= float(value) < np.inf for value in grid):
+            raise InputError("regularizations: expected numbers of at least 1e-14.")
         keep("regularizations", tuple(float(value) for value in grid))
         if max(len(self.length_scales), len(grid)) > 200:
             raise InputError("length_scales and regularizations: at most 200 values each.")

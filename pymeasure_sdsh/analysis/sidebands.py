@@ -13,6 +13,7 @@ from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
 
+_CELL, _STRETCH = 32, 256  # samples that are averaged, so that noise does not bend the amplitude, and cells
 MAX_IMBALANCE = 0.06
 """(g₊ − g₋) / (g₊ + g₋). If one sideband alone has lost this, the phase PSD reads 0.5 dB low."""
 
@@ -101,3 +102,20 @@ def find_imbalance(quadratures: Quadratures, fit: Fit, excluded: np.ndarray) -> 
             return Imbalance(max(float(crossing), 10 * quadratures.resolution), "lower" if ratio > 0 else "upper")
         before = (at, abs(ratio)) if abs(ratio) < MAX_IMBALANCE else before
     return None
+
+
+def curvatures(phase: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    """d² log(amplitude) / d phase², in each unspoilt stretch. It is zero unless another line lies on the carrier.
+
+    With a line a · exp(i m θ) against the beat, the measured phase has the gain 1 + curvature / m.
+    """
+    size = phase.size // (_CELL * _STRETCH) * _CELL * _STRETCH
+    angle, level = (
+        values[:size].reshape(-1, _STRETCH, _CELL).mean(axis=2, dtype=float) for values in (phase, amplitude)
+    )
+    clean = np.isfinite(angle).all(axis=1)
+    time = np.broadcast_to(np.linspace(-1, 1, _STRETCH), angle[clean].shape)
+    angle = angle[clean] - angle[clean].mean(axis=1, keepdims=True)
+    angle -= time * (angle * time).sum(axis=1, keepdims=True) / (time**2).sum(axis=1, keepdims=True)
+    design = np.stack([time**0, time, angle, angle**2 / 2], axis=2)
+    return (np.linalg.pinv(design) @ np.log(np.maximum(level[clean], 1e-6))[..., None])[:, 3, 0]

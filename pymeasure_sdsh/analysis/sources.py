@@ -10,7 +10,7 @@ from pymeasure_sdsh.analysis import diagnostics, fringes
 from pymeasure_sdsh.analysis.delay import Candidate
 from pymeasure_sdsh.analysis.measurement import Measurement, measure
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.survey import Survey, alias, choose_channel, sample_rate, survey
+from pymeasure_sdsh.analysis.survey import Survey, alias, choose_channel, conditioned, sample_rate, survey
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel, Record, open_record
@@ -73,6 +73,7 @@ def find_beats(record: Record, settings: Settings, findings: Findings) -> tuple[
         findings.warnings.append(f"The record states {si(own, 'S/s')}, but the given {si(rate, 'S/s')} was used.")
     if len({(channel.samples, channel.segments, channel.sample_rate_hz) for channel in channels}) > 1:
         raise InputError("A cross-spectrum needs two channels of the same length and sample rate.")
+    channels = tuple(conditioned(channel) for channel in channels)
     beats = [survey(channel, rate, near) for channel in channels]
     if abs(beats[0].carrier - beats[-1].carrier) > 0.02 * beats[0].reach:
         raise AnalysisError(
@@ -127,7 +128,7 @@ def _measure(record: Record, settings: Settings, before: list[Group], findings: 
     for known in (group.measurement.beat for group in before):  # the same plan gives the same grid
         if known and known.rate == beat.rate and abs(known.carrier - beat.carrier) < 0.002 * beat.reach:
             beats[0] = replace(beat, carrier=known.carrier)
-    dark = next((channel for channel in record.dark if channel.name == channels[0].name), None)
+    dark = next((conditioned(channel) for channel in record.dark if channel.name == channels[0].name), None)
     measurement = measure(channels, beats, dark, settings, progress)
     findings.warnings += measurement.warnings
     if channels[0].segments > 1:

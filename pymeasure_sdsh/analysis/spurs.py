@@ -10,8 +10,11 @@ from pymeasure_sdsh.analysis.measurement import Measurement
 from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.survey import alias
 
+LEAST_GAIN = 1e-3
+"""Nearer to a null than this |H|², a tone's power can only be bounded from below."""
 _LOBE = 2  # bins on either side of a tone, under a Hann window
 _FLANK = 10
+_FIRST = 8
 _FALSE_ALARM = 1e-8  # for each bin
 
 
@@ -19,7 +22,7 @@ _FALSE_ALARM = 1e-8  # for each bin
 class Tone:
     frequency: float
     power: float
-    """In the measured phase Δφ, in rad²."""
+    """In the measured phase Δφ, in rad². Zero for one that is kept out of the fits but not listed."""
     resolution: float
     skirt: float
     """The distance from it within which the bins are disturbed."""
@@ -70,20 +73,28 @@ def _tones(bins: Bins, expected: np.ndarray, least: float, narrow: bool) -> list
     flanks = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(ratio, reach, "reflect"), _FLANK), axis=1)
     background = np.maximum(flanks[:size], flanks[-size:])
     background = np.maximum(background, 1.0) if narrow else np.maximum(background, 1e-300)
+    # The first bins have one flank only, against which a steep slope would look like a tone.
+    upper = np.maximum(flanks[-size:][:_FIRST], 1.0 if narrow else 1e-300)
+    strong = ratio[:_FIRST] > 60 * threshold[:_FIRST] * upper
+    background[:3] = np.inf
+    background[:_FIRST][strong] = upper[strong]
     psd = np.pad(bins.psd, 3, "reflect")
     tones = []
     for peak in np.flatnonzero(ratio > threshold * background):
         around, level = psd[peak : peak + 7], background[peak] * expected[peak]
-        if peak < 3 or np.argmax(around) != 3 or around[3] < 1.2 * max(min(around[:2]), min(around[-2:])):
+        if np.argmax(around[max(3 - peak, 0) :]) != min(peak, 3) or around[3] < 1.2 * max(
+            min(around[:2]), min(around[-2:])
+        ):
             continue
-        if narrow and min(around[0], around[6]) - level > 0.25 * (around[3] - level):
+        if narrow and peak and min(around[0], around[6]) - level > 0.25 * (around[3] - level):
             continue  # wider than the window: a feature of the spectrum
         lobe = slice(max(peak - _LOBE, 0), peak + _LOBE + 1)
         excess = np.maximum(bins.psd[lobe] - background[peak] * expected[lobe], 0) * bins.width[lobe]
         # The window's side lobes fall as 1 / (π k³).
         leakage = (around[3] / (0.02 * level * np.pi**2)) ** (1 / 6)
         frequency, resolution = excess @ bins.frequency[lobe] / excess.sum(), bins.resolution[peak]
-        tones.append(Tone(float(frequency), float(excess.sum()), resolution, (_LOBE + leakage) * resolution))
+        power = float(excess.sum()) if peak else 0.0  # the first bin may hold only the side of a lower one
+        tones.append(Tone(float(frequency), power, resolution, (_LOBE + leakage) * resolution))
     return tones
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.demodulation import Demodulator
 from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
 from pymeasure_sdsh.analysis.screening import Health, screen
+from pymeasure_sdsh.analysis.sidebands import curvatures
 from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
@@ -46,6 +47,7 @@ class Sums:
     """The first channel's phase and relative amplitude."""
     health: Health
     carrier: float
+    curvatures: np.ndarray
     wide: tuple[Welch, ...] = ()
     """The offsets beyond `levels`, from a sample of the record."""
 
@@ -94,7 +96,7 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
     length = round(rate / cascade.levels[0].resolution)
     quadratures = Welch(rate, length, length // 2, outputs, 2, demodulator.band, 0)
     stride, before = -(-total // (_RUNS * _RUN)), np.zeros((1, 1))
-    turned, steps = 0.0, 0
+    turned, steps, bends = 0.0, 0, [np.empty(0)]
     for stretch in stretches(channels, demodulator):
         done = stretch.segment * outputs + stretch.position
         progress("Demodulating", done / total)
@@ -105,6 +107,7 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
         else:
             quadratures.rebase(np.vstack([stretch.origin[:1] - before, [[0.0]]]))
             quadratures.add(np.stack([stretch.phase[0], np.log(np.maximum(stretch.amplitude, 1e-6))]))
+            bends.append(curvatures(stretch.phase[0], stretch.amplitude))
         if stretch.position + stretch.amplitude.size == outputs:
             cascade.end()
             quadratures.end()
@@ -112,4 +115,4 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
         moves = np.diff(stretch.phase[0, ::512])
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
-    return Sums(cascade.levels, quadratures, health, carrier)
+    return Sums(cascade.levels, quadratures, health, carrier, np.concatenate(bends))

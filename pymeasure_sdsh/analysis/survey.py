@@ -123,6 +123,25 @@ def choose_channel(record: Record, rate: float | None, near: float | None) -> tu
     return strong[0][0], f"Channel {strong[0][0].name} was analysed: it is the only one that holds a beat."
 
 
+def conditioned(channel: Channel) -> Channel:
+    """The channel in codes that float32 holds: not on a huge offset, and of no extreme size."""
+    codes = channel.read(0, 0, min(channel.samples, 1 << 16))
+    if codes.dtype.itemsize <= 2 or not codes.size or not np.isfinite(codes).all():
+        return channel
+    wide, narrow = (complex, np.complex64) if np.iscomplexobj(codes) else (float, np.float32)
+    centre = 0.0 if wide is complex else float(codes.mean(dtype=float))
+    scale = float(np.abs(codes.astype(wide) - centre).max())
+    if not scale or (abs(centre) < 30 * scale and 1e-10 < scale < 1e10 and np.can_cast(codes.dtype, wide)):
+        return channel
+
+    def read(segment: int, start: int, stop: int) -> np.ndarray:
+        return ((channel.read(segment, start, stop).astype(wide) - centre) / scale).astype(narrow)
+
+    return replace(
+        channel, read=read, gain=channel.gain * scale, offset=channel.offset + channel.gain * centre, rails=None
+    )
+
+
 def sample_rate(channel: Channel, stated: float | None) -> float:
     if rate := stated or channel.sample_rate_hz:
         return rate

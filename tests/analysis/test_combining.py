@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from synthetic import Beat, peak, warned
 
-from pymeasure_sdsh import AnalysisError
+from pymeasure_sdsh import AnalysisError, InputError
 
 BOTH = {"channels": ["CH1", "CH2"]}
 
@@ -70,3 +70,8 @@ def test_noise_that_both_detectors_see_stays_in_the_floor():
 def test_channels_that_are_not_two_detectors_are_refused(other, message):
     with pytest.raises(AnalysisError, match=message):
         other.analyze(np.stack([Beat().volts(), other.volts()]), **BOTH)
+
+
+def test_one_record_given_twice_is_refused():
+    with pytest.raises(InputError, match="same samples"):
+        Beat().analyze([Beat().volts()] * 2)

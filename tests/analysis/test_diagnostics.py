@@ -112,3 +112,19 @@ def test_a_beat_that_is_not_at_the_drive_frequency_is_named():
     assert analyze(replace(record, rf_frequency_hz=51e6), method="inv").carrier.m_as("MHz") == pytest.approx(
         51, abs=0.01
     )
+
+
+@pytest.mark.parametrize(("sign", "reads"), [(1, "low"), (-1, "high")])
+def test_a_line_on_the_carrier_is_named_with_its_effect(sign, reads):
+    locked = Beat(carrier=10e6)
+    for line, cause in (
+        (np.cos(3 * locked.angle()) / 25, "Harmonic 3"),
+        (np.cos(2e7 * np.pi * T) / 6, "on the carrier"),
+    ):
+        result = locked.analyze(locked.volts() + sign * line, method="inv")
+        assert warned(result, cause, f"reads {reads}") and sign * locked.error_db(result.spectrum, 2e4, 3e5) < -1
+
+
+def test_a_dark_record_that_is_constant_costs_no_result():
+    lit, dark = (Record.from_array(volts, "40 MS/s") for volts in (BEAT.volts(), np.zeros(100_000)))
+    assert warned(analyze(replace(lit, dark=dark.channels), method="inv"), "dark record", "not used")

@@ -184,3 +184,37 @@ def test_progress_rises_and_can_abort():
 
     with pytest.raises(Aborted):
         Beat().analyze(progress=stop)
+
+
+@pytest.mark.parametrize("offset", [200.0, 250.0, 290.0])
+def test_a_strong_tone_in_the_lowest_bins_is_a_spur(offset):
+    result = Beat(spurs=((offset, 300.0),)).analyze(method="inv")
+    assert result.spurs[0].frequency.m_as("Hz") == pytest.approx(offset, rel=0.03)
+    assert result.stability.integrated_phase.m_as("rad") == pytest.approx(300 / 2**0.5, rel=0.1)
+
+
+def test_tones_that_cannot_be_measured_are_named():
+    result = Beat(spurs=((120.0, 300.0), (399.5e3, 1.0))).analyze(method="inv")
+    assert warned(result, "below the first row") and warned(result, "399.5 kHz", "lower bound")
+
+
+def test_a_resonance_too_sharp_for_the_splines_leaves_the_delay_alone():
+    beat = Beat(lambda f: 100 + 30 * peak(f, 2.23e6, 400), samples=1 << 23)
+    result = beat.analyze(method="gp-pse")
+    assert result.delay.m_as("s") == pytest.approx(beat.delay, rel=3e-4)
+    assert np.abs(beat.pole_errors_db(result.spectrum, 4)).max() < 0.5
+
+
+def test_fringes_that_are_barely_resolved_do_not_turn_the_floor_into_laser_noise():
+    beat = Beat(delay=2e-3)
+    spectrum = beat.analyze().spectrum
+    assert abs(beat.error_db(spectrum, 1e6, spectrum.frequency[-1].m)) < 0.5
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [lambda v: (2**31 + 500 * v).astype(np.uint32), lambda v: 1e40 * v, lambda v: 1e-40 * v, np.longdouble],
+)
+def test_the_samples_type_and_scale_do_not_matter(convert):
+    result = Beat().analyze(convert(Beat().volts()), method="inv")
+    assert result.noise_floor.m == pytest.approx(Beat().floor, rel=0.02) and (result.spurs, result.warnings) == ((), ())
