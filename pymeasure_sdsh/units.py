@@ -25,7 +25,7 @@ _UNIT = r"[^\W\d]+(?:(?:\*\*|\^)?-?\d)?|%|°[CF]"
 _TEXT = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:{_UNIT})(?:\s*[*/]\s*(?:{_UNIT}))*)?")
 _SAMPLES = re.compile(r"([kMG]?)(?:Sa?/s|[sS]ps|SPS)")
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(?:0,\d+|\d+,(?:\d{1,2}|\d{4,}))(?![\d.,])")
-_EXAMPLES = {"Hz": "80 MHz", "s": "2.67 us", "dBm": "-3 dBm", "V": "500 mV", "dB": "3 dB"}
+_EXAMPLES = {"Hz": "80 MHz", "s": "10 s", "B": "5 GB", "dBm": "-3 dBm", "V": "500 mV", "dB": "3 dB"}
 
 
 def quantity(value: Any, unit: str) -> Quantity:

@@ -47,6 +47,8 @@ def difference(value: Any, unit: str, name: str) -> float:
         given = units.parse(value, name)
         if unit.startswith("dB") and f"{given.units:~}" in ("dB", unit):
             size = given.magnitude
+        elif unit.startswith("dB"):
+            raise InputError(f"{name}: give a step between levels in dB, not {value}.")
         else:
             size = number(given, unit, name) - number(units.quantity(0.0, given.units), unit, name)
     else:

@@ -10,7 +10,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from pymeasure_sdsh import units
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.instruments import ranging
@@ -162,7 +161,7 @@ class Bench:
         """Take a record and stream it to `path`, which appears once it is whole. `dark` adds one with the RF off."""
         path, config = Path(path), self.config
         count = config.check_samples(samples)
-        rate = config.scope.sample_rate if sample_rate is None else units.positive(sample_rate, "Hz", "sample_rate")
+        rate = config.check_sample_rate(sample_rate)
         if dark and not self._rf and self._ask is None:
             raise InputError("A dark record needs the RF off, and this bench's AOFS driver has no remote control.")
         path.parent.mkdir(parents=True, exist_ok=True)

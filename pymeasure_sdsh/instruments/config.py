@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 from pyvisa import rname
 
 from pymeasure_sdsh import units
@@ -32,8 +32,16 @@ from pymeasure_sdsh.toml import (
 from pymeasure_sdsh.units import QuantityLike, si
 
 MIN_SAMPLES, MAX_SAMPLES = 1000, 16_000_000_000
+_LEAST_RATE = 1e4
 _MOST_POWER = 53.0  # dBm, 200 W
 Whole = Annotated[int, Field(strict=True)]
+
+
+def _fast_enough(rate: float) -> float:
+    """After a slip of the prefix, one record would keep the RF on for hours."""
+    if rate < _LEAST_RATE:
+        raise InputError(f"A sample rate of {si(rate, 'S/s')} is too slow. Check the unit, as in '250 MS/s'.")
+    return rate
 
 
 class Connection(Model):
@@ -99,7 +107,7 @@ class Connection(Model):
 class ScopeConfig(Connection):
     driver: str = "auto"
     channels: tuple[Annotated[Whole, Field(ge=1, le=8)], ...] = (1,)
-    sample_rate: Hertz
+    sample_rate: Annotated[Hertz, AfterValidator(_fast_enough)]
     samples: Annotated[Count, Field(ge=MIN_SAMPLES, le=MAX_SAMPLES)] = 10_000_000
     range: Volts | None = None
     """The screen's height at the start. Without it, the scope's own stays."""
@@ -249,6 +257,12 @@ class BenchConfig(Document):
         if not MIN_SAMPLES <= number <= MAX_SAMPLES:
             raise InputError(f"samples: expected {MIN_SAMPLES} to {MAX_SAMPLES:_}, not {number:_}.")
         return number
+
+    def check_sample_rate(self, rate: QuantityLike | None = None) -> float:
+        """In Hz, with the file's for None."""
+        if rate is None:
+            return self.scope.sample_rate
+        return _fast_enough(units.positive(rate, "Hz", "sample_rate"))
 
     def record_bytes(self, samples: int | str | None = None, dark: bool = False) -> int:
         """A record's size on the disk, at two bytes a sample."""

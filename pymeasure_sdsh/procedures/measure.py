@@ -97,6 +97,7 @@ class MeasureProcedure(SpectrumProcedure):
         config = self.bench_config()
         config.check_rf(self.rf_frequency or None, self.rf_power or None)
         config.check_samples(self.samples or None)
+        config.check_sample_rate(self.sample_rate or None)
         for name in self.delay_names():
             config.delay_name(name or None)
         known = config.channel_names

@@ -106,3 +106,8 @@ switch = { address = "TCPIP::127.0.0.1::1::SOCKET" }
 delays = { short = { port = 1 }, long = { port = 2 } }
 instruments.laser = { driver = "thorlabs.ThorlabsPro8000", address = "TCPIP::127.0.0.1::1::SOCKET" }
 """
+
+
+def test_a_step_between_levels_is_in_decibels():
+    with pytest.raises(InputError, match=r"rf_power\.step: .* in dB"):
+        Plan({"simulate": True, "sweep": {"rf_power": {"from": "-6 dBm", "to": "0 dBm", "step": "1 mW"}}})

@@ -12,7 +12,7 @@ from pymeasure.experiment import Metadata, Results
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, InstrumentError, SdshError, load_result, open_record
 from pymeasure_sdsh.instruments import Bench
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure, run
-from pymeasure_sdsh.simulators import simulate
+from pymeasure_sdsh.simulators import load_scenario, simulate
 
 
 @pytest.fixture
@@ -143,6 +143,15 @@ def test_a_read_only_folder_is_found_before_the_bench_is_opened(bench, untouchab
         monkeypatch.setattr(Path, name, refuse)
     with pytest.raises(InputError, match="cannot be written: Permission denied"):
         run(make(bench), tmp_path / folder / "r")
+
+
+@pytest.mark.parametrize("rate", ["250 S/s", "250 mHz"])
+def test_a_sample_rate_with_a_slipped_prefix_is_refused(bench, untouchable, tmp_path, rate):
+    untouchable()
+    with pytest.raises(InputError, match="too slow"):
+        run(make(bench, sample_rate=rate), tmp_path / "r")
+    with pytest.raises(InputError, match=r"scope\.sample_rate: .*too slow"):
+        load_scenario(scope={"sample_rate": rate})
 
 
 def test_a_name_that_is_taken_does_not_suggest_overwriting(bench, tmp_path):
