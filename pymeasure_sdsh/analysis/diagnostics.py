@@ -71,7 +71,11 @@ def line_on_carrier(sums: Sums, beat: Survey) -> Iterator[str]:
         yield (
             f"{cause}, so the whole spectrum reads {'high' if bend > 0 else 'low'}, by about "
             f"{8.7 * abs(bend) / multiple:.1f} dB{' or more' * bool(folded)}. "
-            + ("Detune the AOFS by some kHz." if folded else "Block the light to see that line, and shield against it.")
+            + (
+                "Detune the AOFS by some kHz, or shield its drive."
+                if folded
+                else "Block the light to see that line, and shield against it."
+            )
         )
 
 

@@ -59,9 +59,10 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 def check_name(name: str, what: str) -> str:
     """Refuse a name that is not one file's name on every system."""
-    if _BAD_NAME.search(name):
+    if _BAD_NAME.search(name) or len(name.encode(errors="replace")) > 200:  # file systems count bytes
         raise InputError(
-            f"{what}: {name!r} cannot name a file. Use at most 200 letters, digits, spaces, '-' and '_', and no folder."
+            f"{what}: {name!r} cannot name a file. Use letters, digits, spaces, '-' and '_', at most 200 bytes of "
+            "them, and no folder."
         )
     return name
 

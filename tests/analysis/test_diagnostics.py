@@ -119,7 +119,7 @@ def test_a_line_on_the_carrier_is_named_with_its_effect(sign, reads):
     locked = Beat(carrier=10e6)
     for line, cause in (
         (np.cos(3 * locked.angle()) / 25, "Harmonic 3"),
-        (np.cos(2e7 * np.pi * T) / 6, "on the carrier"),
+        (np.cos(2e7 * np.pi * T) / 6, "picked up"),
     ):
         result = locked.analyze(locked.volts() + sign * line, method="inv")
         assert warned(result, cause, f"reads {reads}") and sign * locked.error_db(result.spectrum, 2e4, 3e5) < -1
