@@ -22,7 +22,8 @@ def accumulate_above_threshold(
 ) -> Sums:
     """Demodulate all of a deep record only as far as the laser stands above the SNR threshold.
 
-    The offsets beyond give no rows. They serve the floor, the spurs and the diagnostics, for which a sample is plenty.
+    The offsets beyond serve the floor, the spurs and the diagnostics, for which a sample is plenty. So it is for the
+    last octave of rows, where that lies above a fifth of the band: the sample gives each row 6000 averages there.
     """
     if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate or beat.iq:
         return accumulate([channel], demodulator, progress)
@@ -45,7 +46,7 @@ def accumulate_above_threshold(
         level = Quadratures.of(sample.quadratures).floor() * (1 + 0.48 * (threshold - 1))
         cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
         last = wide.frequency[cells > level].max(initial=0)
-        band = max(last, demodulator.band / 12, 16 * beat.width)
+        band = max(min(last, demodulator.band / 5), last / 2, demodulator.band / 12, 16 * beat.width)
     narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.reach else None
     if narrow is None or narrow.band > min(WIDEST * beat.reach, 0.7 * demodulator.band):
         return accumulate([channel], demodulator, progress)

@@ -39,6 +39,8 @@ class Measurement:
     used: float = 1.0
     clipped: float = 0.0
     warnings: tuple[str, ...] = ()
+    sampled_from: float = np.inf
+    """The offset above which `bins` come from a sample of a deep record."""
 
     def shares_grid(self, other: Self) -> bool:
         return np.array_equal(self.bins.frequency, other.bins.frequency)
@@ -96,6 +98,7 @@ def measure(
         used,
         sums.health.clipped / sums.health.inspected,
         tuple(warnings),
+        sums.wide[0].lowest if sums.wide else np.inf,
     )
 
 

@@ -44,6 +44,10 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         linewidth, stability, notes = report.data_sheet(views, fit, spurs, (low, high), deepest, settings)
         findings.warnings += doubts.of_analysis(views, fit, regression, settings, high)
     findings.notes += notes
+    if (sampled := min(view.measurement.sampled_from for view in views)) < high:
+        findings.notes.append(
+            f"Above {si(sampled, 'Hz', 2)} the rows come from stretches spread over the record. gp-pse uses all of it."
+        )
     if settings.method == "inv":
         findings.notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
     if settings.method == "krr-pse" and not regression:

@@ -20,20 +20,23 @@ class Plateau:
 
 def find_plateau(frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> Plateau:
     """From S_ν in narrow bands, with its standard deviation."""
-    first = _plateau(frequency, level, error, _flicker(frequency, level, error))
+    first = _plateau(frequency, level, error, _flicker(frequency, level, error, 0.0))
     if first.deviation is None:
         return first
     # The first flicker term had the white level in it.
-    flicker = _flicker(frequency, level - first.level, np.hypot(error, 0.05 * first.level))
+    flicker = _flicker(frequency, level, error, first.level)
     second = _plateau(frequency, level, error, flicker)
     return first if second.deviation is None else second
 
 
-def _flicker(frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> float:
-    """The highest h₁ / f that stays under `level`."""
-    weight = (np.abs(np.log(frequency[:, None] / frequency)) < 0.7) / (error * frequency) ** 2
+def _flicker(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, white: float) -> float:
+    """The highest h₁ / f that stays under `level` less `white`."""
+    near = np.abs(np.log(frequency[:, None] / frequency)) < 0.7
+    averages = near @ (level / error) ** 2
+    # Among many octaves of few averages, one is always low by chance.
+    weight = near[averages >= min(200, averages.max())] / (np.hypot(error, 0.05 * white) * frequency) ** 2
     total = weight.sum(axis=1)
-    mean = weight @ (level * frequency) / total
+    mean = weight @ ((level - white) * frequency) / total
     return max(float(mean[np.argmin(mean + 4 / np.sqrt(total))]), 0.0)
 
 

@@ -218,3 +218,11 @@ def test_fringes_that_are_barely_resolved_do_not_turn_the_floor_into_laser_noise
 def test_the_samples_type_and_scale_do_not_matter(convert):
     result = Beat().analyze(convert(Beat().volts()), method="inv")
     assert result.noise_floor.m == pytest.approx(Beat().floor, rel=0.02) and (result.spurs, result.warnings) == ((), ())
+
+
+def test_a_deep_record_says_which_rows_come_from_a_sample(monkeypatch):
+    monkeypatch.setattr(deep, "_PIECE", 1 << 17)
+    beat = Beat(samples=1 << 22)
+    result = beat.analyze()
+    assert any("stretches spread over the record" in note for note in result.notes) and result.warnings == ()
+    assert np.abs(beat.pole_errors_db(result.spectrum, 8)).max() < 0.5 and beat.coverage(result.spectrum) > 0.9
