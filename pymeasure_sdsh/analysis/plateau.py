@@ -33,11 +33,13 @@ def _flicker(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, white:
     """The highest h₁ / f that stays under `level` less `white`."""
     near = np.abs(np.log(frequency[:, None] / frequency)) < 0.7
     averages = near @ (level / error) ** 2
-    # Among many octaves of few averages, one is always low by chance.
-    weight = near[averages >= min(200, averages.max())] / (np.hypot(error, 0.05 * white) * frequency) ** 2
+    weight = near / (np.hypot(error, 0.05 * white) * frequency) ** 2
     total = weight.sum(axis=1)
     mean = weight @ ((level - white) * frequency) / total
-    return max(float(mean[np.argmin(mean + 4 / np.sqrt(total))]), 0.0)
+    upper = mean + 4 / np.sqrt(total)
+    # Among many octaves of few averages one is always low by chance, so those only bound it.
+    best = np.argmin(np.where(averages >= min(200, averages.max()), upper, np.inf))
+    return max(float(min(mean[best], upper.min())), 0.0)
 
 
 def _plateau(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, flicker: float) -> Plateau:
