@@ -5,6 +5,9 @@ from typing import Self
 
 import numpy as np
 
+ROWS_PER_DECADE = 200
+"""Of a result's spectrum."""
+
 
 @dataclass(frozen=True)
 class Bins:

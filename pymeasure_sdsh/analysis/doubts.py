@@ -157,7 +157,7 @@ def _fusion(views: list[View], fit: Fit) -> Iterator[str]:
         known = np.flatnonzero((weight_a > 3) & (weight_b > 3) & (a > 0) & (b > 0))
         difference = np.log(a[known] / b[known])
         beyond = np.abs(difference) - 4.5 * np.sqrt(1 / weight_a + 1 / weight_b)[known] > 0.5 / _DB
-        if beyond.any() and abs(views[first].delay / views[second].delay - 1) < 0.01:
+        if beyond.any() and views[first].shares_delay(views[second]):
             yield (
                 f"The noise changes from record to record, by up to {_DB * np.abs(difference[beyond]).max():.1f} dB, "
                 "and the spectrum is their mean. Analyse them one by one to see which differs."

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pymeasure_sdsh.analysis import krr
-from pymeasure_sdsh.analysis.bins import Bins, log_labels
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins, log_labels
 from pymeasure_sdsh.analysis.fringes import View
 from pymeasure_sdsh.analysis.likelihood import trusted
 from pymeasure_sdsh.analysis.model import Fit
@@ -18,7 +18,6 @@ from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
 
-ROWS_PER_DECADE = 200
 _Z = 1.96
 _LEAST_AVERAGES = 60  # in the whole spectrum: fewer may be nothing but upward scatter
 _WIDEST = 0.17  # the model's standard deviation at which the result ends: an interval of ±1.5 dB
@@ -76,12 +75,14 @@ def equalise(
 ) -> tuple[Spectrum, krr.Regression | None]:
     low, high = reach(views, fit)
     regression = krr.train(fit, settings, high, progress) if settings.method == "krr-pse" else None
-    if settings.method != "gp-pse":
+    if regression:
+        high = regression.high
+    elif settings.method != "gp-pse":
         tops = [
             view.bins.frequency[krr.usable(fit, index, view.bins, settings)].max(initial=0)
             for index, view in enumerate(views)
         ]
-        high = regression.high if regression else min(high, max(tops))
+        high = min(high, max(tops))
 
     def model(frequency: np.ndarray) -> np.ndarray:
         """The paper's joint estimate, with the likelihood fit as a smooth INV below the regression."""

@@ -47,6 +47,9 @@ class View:
     def delay(self) -> float:
         return self.fit.arms[0].delay
 
+    def shares_delay(self, other: "View") -> bool:
+        return abs(self.delay / other.delay - 1) < 0.01
+
     @property
     def roll_off(self) -> float | None:
         """Where the floor has fallen by 0.5 dB, if it falls ever faster as it does behind a filter."""

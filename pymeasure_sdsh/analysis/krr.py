@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins
 from pymeasure_sdsh.analysis.model import Fit
 from pymeasure_sdsh.analysis.result import CrossValidation
 from pymeasure_sdsh.analysis.settings import Settings
@@ -49,7 +49,7 @@ def usable(fit: Fit, index: int, bins: Bins, settings: Settings) -> np.ndarray:
 
 def effective_floor(fit: Fit, index: int, bins: Bins) -> np.ndarray:
     """S_ε. For two detectors, what they have in common plus the scatter that their own noise leaves in one row."""
-    averages = np.maximum(bins.weight / bins.width * bins.frequency * (10 ** (1 / 200) - 1), 1)
+    averages = np.maximum(bins.weight / bins.width * bins.frequency * (10 ** (1 / ROWS_PER_DECADE) - 1), 1)
     return fit.arms[index].floor(bins.frequency) + bins.pedestal / np.sqrt(averages)
 
 

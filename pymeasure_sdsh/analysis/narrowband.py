@@ -33,8 +33,8 @@ class NarrowDemodulator:
         self.carrier = self._shift * beat.rate / _TURN
         self._hop, size = _OUTPUTS * factor, _TAPS * factor
         self._length = 2 * self._hop
-        self._frames = (samples - self._length) // self._hop + 1
-        self.outputs = self._frames * _OUTPUTS // CELL * CELL
+        frames = (samples - self._length) // self._hop + 1
+        self.outputs = frames * _OUTPUTS // CELL * CELL
 
         taps = _filter(size, factor, self._shift / _TURN)
         matrix = np.zeros((self._length, _OUTPUTS), complex)

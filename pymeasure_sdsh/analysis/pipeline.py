@@ -96,8 +96,8 @@ def _fringes(groups: list[Group], views: list[View], top: float) -> Iterator[Fri
     """Records of one delay that were fused, because their grids differ, are still listed as one."""
     left = list(zip(groups, views, strict=True))
     while left:
-        same = [pair for pair in left if abs(pair[1].delay / left[0][1].delay - 1) < 0.01]
-        left = [pair for pair in left if abs(pair[1].delay / same[0][1].delay - 1) >= 0.01]
+        same = [pair for pair in left if pair[1].shares_delay(left[0][1])]
+        left = [pair for pair in left if not pair[1].shares_delay(same[0][1])]
         group, view = max(same, key=lambda pair: pair[0].measurement.samples)
         yield report.fringes(view, tuple(name for each, _ in same for name in each.records), group.carrier, top)
 
