@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pymeasure_sdsh.errors import Aborted, AnalysisError, InputError, InstrumentError, SdshError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.version import __version__
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ __all__ = [
     "AnalysisError",
     "InputError",
     "InstrumentError",
+    "Notice",
     "Record",
     "Result",
     "SdshError",
