@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pymeasure_sdsh.analysis import doubts, report, sources
-from pymeasure_sdsh.analysis.equalisation import equalise, reach
-from pymeasure_sdsh.analysis.fringes import View, fuse, interpret
+from pymeasure_sdsh.analysis.beats import sources
+from pymeasure_sdsh.analysis.beats.sources import Findings, Group
+from pymeasure_sdsh.analysis.checks import doubts
+from pymeasure_sdsh.analysis.filters.equalisation import equalise, reach
+from pymeasure_sdsh.analysis.fitting.fringes import View, fuse, interpret
+from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Beat, Fringes, Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.analysis.sources import Findings, Group
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.units import quantity, si

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pymeasure_sdsh.analysis import equalisation, report, sources
+from pymeasure_sdsh.analysis.beats import sources
+from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
+from pymeasure_sdsh.analysis.beats.measurement import Measurement
+from pymeasure_sdsh.analysis.beats.streaming import stretches
 from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.demodulation import Demodulator
-from pymeasure_sdsh.analysis.doubts import of_analysis
-from pymeasure_sdsh.analysis.fringes import View, interpret
-from pymeasure_sdsh.analysis.measurement import Measurement
+from pymeasure_sdsh.analysis.checks.doubts import of_analysis
+from pymeasure_sdsh.analysis.filters import equalisation
+from pymeasure_sdsh.analysis.fitting.fringes import View, interpret
+from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Fringes, Spectrum, Spur
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.analysis.streaming import stretches
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import silent
 from pymeasure_sdsh.units import Quantity, magnitude, quantity

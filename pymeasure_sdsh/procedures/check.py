@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 
 from pymeasure_sdsh import analysis
+from pymeasure_sdsh.analysis.beats.survey import alias, spectrum
 from pymeasure_sdsh.analysis.result import Fringes, Result
-from pymeasure_sdsh.analysis.survey import alias, spectrum
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.instruments import Bench, BenchConfig
 from pymeasure_sdsh.progress import Progress, silent

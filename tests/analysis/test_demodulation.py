@@ -4,12 +4,13 @@ from scipy import signal
 from synthetic import Beat
 
 from pymeasure_sdsh import Record
-from pymeasure_sdsh.analysis import decimation, demodulate
-from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
-from pymeasure_sdsh.analysis.phase import angle, polynomial_angle, unwrap
-from pymeasure_sdsh.analysis.streaming import stretches
-from pymeasure_sdsh.analysis.survey import survey
-from pymeasure_sdsh.analysis.welch import Cascade, Welch
+from pymeasure_sdsh.analysis import demodulate
+from pymeasure_sdsh.analysis.beats import decimation
+from pymeasure_sdsh.analysis.beats.narrowband import NarrowDemodulator
+from pymeasure_sdsh.analysis.beats.phase import angle, polynomial_angle, unwrap
+from pymeasure_sdsh.analysis.beats.streaming import stretches
+from pymeasure_sdsh.analysis.beats.survey import survey
+from pymeasure_sdsh.analysis.beats.welch import Cascade, Welch
 
 
 def test_equals_hilbert_demodulation_inside_the_band():

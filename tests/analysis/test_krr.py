@@ -4,7 +4,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from synthetic import Beat, peak, warned
 
-from pymeasure_sdsh.analysis.krr import deal, validation_error
+from pymeasure_sdsh.analysis.filters.krr import deal, validation_error
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from synthetic import Beat, peak, warned
 
-from pymeasure_sdsh.analysis import linewidth
+from pymeasure_sdsh.analysis.merit import linewidth
 
 BAND = (10.0, 1e8)
 

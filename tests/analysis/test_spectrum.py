@@ -4,7 +4,8 @@ from scipy import signal
 from synthetic import Beat, peak, warned
 
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, Record, analyze
-from pymeasure_sdsh.analysis import deep, demodulate, equalize, estimate_delay
+from pymeasure_sdsh.analysis import demodulate, equalize, estimate_delay
+from pymeasure_sdsh.analysis.beats import deep
 from pymeasure_sdsh.records.record import as_segments
 from pymeasure_sdsh.units import quantity
 

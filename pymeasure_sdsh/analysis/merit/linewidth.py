@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import fft, special
 
-from pymeasure_sdsh.analysis.plateau import Plateau
+from pymeasure_sdsh.analysis.merit.plateau import Plateau
 from pymeasure_sdsh.analysis.result import Linewidth, Stability
 from pymeasure_sdsh.units import Quantity, quantity
 

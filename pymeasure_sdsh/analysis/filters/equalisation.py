@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pymeasure_sdsh.analysis import krr
 from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins, log_labels
-from pymeasure_sdsh.analysis.fringes import View
-from pymeasure_sdsh.analysis.likelihood import trusted
-from pymeasure_sdsh.analysis.model import Fit
+from pymeasure_sdsh.analysis.filters import krr
+from pymeasure_sdsh.analysis.fitting.fringes import View
+from pymeasure_sdsh.analysis.fitting.likelihood import trusted
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.spurs import disturbed
 from pymeasure_sdsh.analysis.result import Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.spurs import disturbed
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
-from pymeasure_sdsh.analysis.likelihood import rough_fit
-from pymeasure_sdsh.analysis.model import Arm, Fit, Floor
+from pymeasure_sdsh.analysis.fitting.likelihood import rough_fit
+from pymeasure_sdsh.analysis.fitting.model import Arm, Fit, Floor
 
 _FRINGES = 40  # are enough to tell the candidates apart
 

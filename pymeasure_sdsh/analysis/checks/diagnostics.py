@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.beats.demodulation import SAFE_SNR, Demodulator
+from pymeasure_sdsh.analysis.beats.screening import Health
+from pymeasure_sdsh.analysis.beats.streaming import Sums
+from pymeasure_sdsh.analysis.beats.survey import Survey, alias
+from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
-from pymeasure_sdsh.analysis.demodulation import SAFE_SNR, Demodulator
-from pymeasure_sdsh.analysis.screening import Health
-from pymeasure_sdsh.analysis.streaming import Sums
-from pymeasure_sdsh.analysis.survey import Survey, alias
-from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.units import si
 
 _CHANGE = 1.25  # 1 dB, beyond the scatter

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.survey import extremes
+from pymeasure_sdsh.analysis.beats.survey import extremes
 from pymeasure_sdsh.records import Channel
 
 CELL = 128

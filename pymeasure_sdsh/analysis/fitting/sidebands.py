@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.model import Fit
-from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
+from pymeasure_sdsh.analysis.fitting.model import Fit
 
 _CELL, _STRETCH = 32, 256  # samples that are averaged, so that noise does not bend the amplitude, and cells
 MAX_IMBALANCE = 0.06

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins
-from pymeasure_sdsh.analysis.model import Fit
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.splines import splines
 from pymeasure_sdsh.analysis.result import CrossValidation
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.splines import splines
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
-from pymeasure_sdsh.analysis import diagnostics, fringes
-from pymeasure_sdsh.analysis.delay import Candidate
-from pymeasure_sdsh.analysis.measurement import Measurement, measure
+from pymeasure_sdsh.analysis.beats.measurement import Measurement, measure
+from pymeasure_sdsh.analysis.beats.survey import Survey, alias, choose_channel, conditioned, sample_rate, survey
+from pymeasure_sdsh.analysis.checks import diagnostics
+from pymeasure_sdsh.analysis.fitting import fringes
+from pymeasure_sdsh.analysis.fitting.delay import Candidate
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.survey import Survey, alias, choose_channel, conditioned, sample_rate, survey
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel, Record, open_record

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.splines import Basis, splines
+from pymeasure_sdsh.analysis.fitting.splines import Basis, splines
 
 TILT_INTERVALS = 10
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.demodulation import Demodulator
-from pymeasure_sdsh.analysis.narrowband import WIDEST, NarrowDemodulator
-from pymeasure_sdsh.analysis.sidebands import Quadratures
-from pymeasure_sdsh.analysis.streaming import Sums, accumulate
-from pymeasure_sdsh.analysis.survey import Survey
+from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
+from pymeasure_sdsh.analysis.beats.narrowband import WIDEST, NarrowDemodulator
+from pymeasure_sdsh.analysis.beats.streaming import Sums, accumulate
+from pymeasure_sdsh.analysis.beats.survey import Survey
+from pymeasure_sdsh.analysis.fitting.sidebands import Quadratures
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel

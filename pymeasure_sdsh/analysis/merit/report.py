@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from pymeasure_sdsh.analysis import krr, linewidth
 from pymeasure_sdsh.analysis.bins import gain, log_labels
-from pymeasure_sdsh.analysis.fringes import View
-from pymeasure_sdsh.analysis.likelihood import trusted
-from pymeasure_sdsh.analysis.model import Fit
-from pymeasure_sdsh.analysis.plateau import find_plateau
+from pymeasure_sdsh.analysis.filters import krr
+from pymeasure_sdsh.analysis.fitting.fringes import View
+from pymeasure_sdsh.analysis.fitting.likelihood import trusted
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
+from pymeasure_sdsh.analysis.merit import linewidth
+from pymeasure_sdsh.analysis.merit.plateau import find_plateau
 from pymeasure_sdsh.analysis.result import Fringes, Linewidth, Spur, Stability
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.spurs import LEAST_GAIN
 from pymeasure_sdsh.units import Quantity, quantity, si
 
 _POINTS = 3000

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from pymeasure_sdsh.analysis.demodulation import BATCH, Baseband, read_codes
-from pymeasure_sdsh.analysis.phase import angle, unwrap
-from pymeasure_sdsh.analysis.screening import CELL
-from pymeasure_sdsh.analysis.survey import Survey
+from pymeasure_sdsh.analysis.beats.demodulation import BATCH, Baseband, read_codes
+from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
+from pymeasure_sdsh.analysis.beats.screening import CELL
+from pymeasure_sdsh.analysis.beats.survey import Survey
 from pymeasure_sdsh.records import Channel
 
 WIDEST = 0.55

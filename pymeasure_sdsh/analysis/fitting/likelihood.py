@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pymeasure_sdsh.analysis.bins import gain, log_labels
-from pymeasure_sdsh.analysis.model import Arm, ArmFit, Fit
-from pymeasure_sdsh.analysis.splines import FINEST, Basis
+from pymeasure_sdsh.analysis.fitting.model import Arm, ArmFit, Fit
+from pymeasure_sdsh.analysis.fitting.splines import FINEST, Basis
 
 KNOTS_PER_DECADE = 24
 SYSTEMATIC = 0.003

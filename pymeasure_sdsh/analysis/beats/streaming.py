@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.demodulation import Demodulator
-from pymeasure_sdsh.analysis.narrowband import NarrowDemodulator
-from pymeasure_sdsh.analysis.screening import Health, screen
-from pymeasure_sdsh.analysis.sidebands import curvatures
-from pymeasure_sdsh.analysis.welch import LENGTH, Cascade, Welch
+from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
+from pymeasure_sdsh.analysis.beats.narrowband import NarrowDemodulator
+from pymeasure_sdsh.analysis.beats.screening import Health, screen
+from pymeasure_sdsh.analysis.beats.welch import LENGTH, Cascade, Welch
+from pymeasure_sdsh.analysis.fitting.sidebands import curvatures
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 

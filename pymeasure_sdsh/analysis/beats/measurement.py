@@ -8,15 +8,15 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.analysis import diagnostics
+from pymeasure_sdsh.analysis.beats.deep import accumulate_above_threshold
+from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
+from pymeasure_sdsh.analysis.beats.streaming import accumulate
+from pymeasure_sdsh.analysis.beats.survey import Survey, spectrum
+from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
-from pymeasure_sdsh.analysis.deep import accumulate_above_threshold
-from pymeasure_sdsh.analysis.demodulation import Demodulator
+from pymeasure_sdsh.analysis.checks import diagnostics
+from pymeasure_sdsh.analysis.fitting.sidebands import Quadratures
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.sidebands import Quadratures
-from pymeasure_sdsh.analysis.streaming import accumulate
-from pymeasure_sdsh.analysis.survey import Survey, spectrum
-from pymeasure_sdsh.analysis.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.analysis import decimation
+from pymeasure_sdsh.analysis.beats import decimation
 
 LENGTH = 1 << 15
 SLICES = 12

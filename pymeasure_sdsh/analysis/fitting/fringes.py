@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis import likelihood
+from pymeasure_sdsh.analysis.beats.measurement import Measurement
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
-from pymeasure_sdsh.analysis.delay import Candidate, assess, find_delay
-from pymeasure_sdsh.analysis.measurement import Measurement
-from pymeasure_sdsh.analysis.model import Arm, ArmFit, Fit, Floor
-from pymeasure_sdsh.analysis.sidebands import Imbalance, find_imbalance
-from pymeasure_sdsh.analysis.spurs import Tone, disturbed, find_tones, suspects
+from pymeasure_sdsh.analysis.fitting import likelihood
+from pymeasure_sdsh.analysis.fitting.delay import Candidate, assess, find_delay
+from pymeasure_sdsh.analysis.fitting.model import Arm, ArmFit, Fit, Floor
+from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
+from pymeasure_sdsh.analysis.fitting.spurs import Tone, disturbed, find_tones, suspects
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import si

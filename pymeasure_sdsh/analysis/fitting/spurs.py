@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from pymeasure_sdsh.analysis.beats.measurement import Measurement
+from pymeasure_sdsh.analysis.beats.survey import alias
 from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.measurement import Measurement
-from pymeasure_sdsh.analysis.model import Fit
-from pymeasure_sdsh.analysis.survey import alias
+from pymeasure_sdsh.analysis.fitting.model import Fit
 
 LEAST_GAIN = 1e-3
 """Nearer to a null than this |H|², a tone's power can only be bounded from below."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-from pymeasure_sdsh.analysis import decimation
-from pymeasure_sdsh.analysis.phase import angle, unwrap
-from pymeasure_sdsh.analysis.screening import CELL, count_clipped
-from pymeasure_sdsh.analysis.survey import Survey
-from pymeasure_sdsh.analysis.welch import ROWS
+from pymeasure_sdsh.analysis.beats import decimation
+from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
+from pymeasure_sdsh.analysis.beats.screening import CELL, count_clipped
+from pymeasure_sdsh.analysis.beats.survey import Survey
+from pymeasure_sdsh.analysis.beats.welch import ROWS
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si

@@ -6,12 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import gain, log_labels
-from pymeasure_sdsh.analysis.fringes import View
-from pymeasure_sdsh.analysis.krr import Regression
-from pymeasure_sdsh.analysis.likelihood import trusted
-from pymeasure_sdsh.analysis.model import Fit
+from pymeasure_sdsh.analysis.filters.krr import Regression
+from pymeasure_sdsh.analysis.fitting.fringes import View
+from pymeasure_sdsh.analysis.fitting.likelihood import trusted
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.spurs import LEAST_GAIN
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 
 _DB = 10 / np.log(10)

@@ -1,0 +1,1 @@
+"""From samples to the measured spectrum of their phase."""

@@ -1,0 +1,1 @@
+"""The warnings: each one's threshold and sentence."""

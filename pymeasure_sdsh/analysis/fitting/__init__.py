@@ -1,0 +1,1 @@
+"""The delay, the floor, the spurs and the laser's smooth spectrum."""

@@ -1,0 +1,1 @@
+"""Figures of merit: linewidths, integrals and the Allan deviation."""
