@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.units import Quantity, quantity
 
 
@@ -28,6 +29,16 @@ class Spectrum:
     """The detection floor of the demodulated phase; NaN where it is unknown."""
     bridged: np.ndarray
     """True where the row lies at a pole, so that the model says more than the measurement."""
+    system_floor: Quantity = None
+    """The laser noise that would equal all that is known of the bench's own; NaN where it is unknown."""
+    upper_bound: np.ndarray = None  # type: ignore[assignment]
+    """True where the bench's own noise may be much of the row, so that the laser may be quieter."""
+
+    def __post_init__(self) -> None:
+        if self.system_floor is None:
+            object.__setattr__(self, "system_floor", quantity(np.full(len(self.frequency), np.nan), "rad**2/Hz"))
+        if self.upper_bound is None:
+            object.__setattr__(self, "upper_bound", np.zeros(len(self.frequency), bool))
 
     @property
     def frequency_noise(self) -> Quantity:
@@ -74,6 +85,8 @@ class Linewidth:
     beta_against_time: Quantity
     fwhm_against_time: Quantity
     """With `beta_against_time`, one value for each of `times`; NaN where there is none."""
+    beta_is_upper_bound: bool = False
+    """True where `beta` and `fwhm` rest on rows that are upper bounds."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +108,9 @@ class Fringes:
 
     records: tuple[str, ...]
     carrier: Quantity | None
-    """None for a PSD that came without its record."""
-    delay: Quantity
+    """None for a PSD that came without its record, and for a log of phase or frequency."""
+    delay: Quantity | None
+    """None where there is no interferometer."""
     delay_uncertainty: Quantity | None
     """None where no fringe is visible, and the delay is the stated one."""
     stated_delay: Quantity | None
@@ -123,14 +137,14 @@ class Beat:
     used: float
     """The share of them that is in the spectrum; the rest was spoilt."""
     amplitude: Quantity
-    """Peak, in V (in codes, taken for volts, where the file has no scaling)."""
+    """Peak, in the channel's own unit: V, or dimensionless for ADC codes that have no scaling."""
     snr: Quantity
     """In dB, over the demodulated band."""
     clipped: float
     """The share of samples at the ADC's rails."""
     frequency: Quantity
     psd: Quantity
-    """The sampled signal's spectrum at `frequency`, in V²/Hz: at most a few thousand points."""
+    """The sampled signal's spectrum at `frequency`, in that unit squared per Hz: at most a few thousand points."""
 
 
 @dataclass(frozen=True)
@@ -148,6 +162,25 @@ class CrossValidation:
 
 
 @dataclass(frozen=True)
+class NoiseTerm:
+    """One part of the system floor."""
+
+    name: str
+    """`detection`, `background` or `fibre`."""
+    psd: Quantity
+    """In rad²/Hz at each row of the spectrum, referred to the laser."""
+
+
+@dataclass(frozen=True)
+class SecondPath:
+    """Light that reaches the detector by another way, such as a reflection."""
+
+    delay: Quantity
+    strength: float
+    """Its field, as a share of the main path's."""
+
+
+@dataclass(frozen=True)
 class Result:
     """A laser's phase noise, with all that is needed to judge it."""
 
@@ -155,7 +188,8 @@ class Result:
     spectrum: Spectrum
     fringes: tuple[Fringes, ...]
     """One for each delay, in the order of the records."""
-    beat: Beat
+    beat: Beat | None
+    """None where the input holds no samples of a beat, as a trace or a log does not."""
     spurs: tuple[Spur, ...]
     linewidth: Linewidth
     stability: Stability
@@ -166,13 +200,25 @@ class Result:
     """Reasons to doubt the result, each with its cure. A clean record has none."""
     notes: tuple[str, ...]
     """Choices that were made for the user, such as the channel."""
+    budget: tuple[NoiseTerm, ...] = ()
+    """The terms that sum to the spectrum's `system_floor`."""
+    second_paths: tuple[SecondPath, ...] = ()
+    label: str = ""
+    """The user's name for the laser or the run."""
+    simulated: bool = False
+    """True if any record came from the simulator."""
 
     @property
-    def carrier(self) -> Quantity:
+    def warning_codes(self) -> tuple[str, ...]:
+        """One code for each of `warnings`, in their order."""
+        return tuple(Notice.of(warning).code for warning in self.warnings)
+
+    @property
+    def carrier(self) -> Quantity | None:
         return self.fringes[0].carrier
 
     @property
-    def delay(self) -> Quantity:
+    def delay(self) -> Quantity | None:
         return self.fringes[0].delay
 
     @property

@@ -2,19 +2,30 @@
 
 import json
 import math
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Linewidth, Result, Spur, Stability
+from pymeasure_sdsh.analysis.result import (
+    Beat,
+    CrossValidation,
+    Fringes,
+    Linewidth,
+    NoiseTerm,
+    Result,
+    SecondPath,
+    Spur,
+    Stability,
+)
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, check_format_version
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.header import Header
-from pymeasure_sdsh.units import quantity
+from pymeasure_sdsh.units import parse, quantity, ureg
 from pymeasure_sdsh.version import __version__
 
 FORMAT = "pymeasure-sdsh result"
@@ -45,6 +56,8 @@ _UNITS: dict[type, dict[str, str]] = {
     },
     Beat: {"Hz": "sample_rate frequency", "V": "amplitude", "dB": "snr", "V**2/Hz": "psd"},
     CrossValidation: {"Hz": "length_scales length_scale excluded"},
+    NoiseTerm: {"rad**2/Hz": "psd"},
+    SecondPath: {"s": "delay"},
 }
 _DERIVED = {Result: ("carrier", "delay", "noise_floor"), Spur: ("power_dbc",)}
 """Properties that are written for other programs, and not read back."""
@@ -58,6 +71,10 @@ def write(path: Path, result: Result, header: Header) -> None:
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
         "method": result.settings.method,
         "warnings": list(result.warnings),
+        "warning_codes": list(result.warning_codes),
+        "warning_bands_hz": [_plain(Notice.of(warning).band) for warning in result.warnings],
+        "label": result.label,
+        "simulated": result.simulated,
         "records": [record for fringes in result.fringes for record in fringes.records],
         "procedure": header.procedure,
         "parameters": {name: _plain(value) for name, value in header.values.items()},
@@ -80,9 +97,21 @@ def read(path: Path, rows: Path) -> Result:
     if table.checksum(spectrum) != document.get("spectrum_crc32"):
         raise InputError(f"{rows} was changed, or does not belong to {path.name}. Analyse its record again.")
     try:
-        return _build(Result, document, spectrum=spectrum, settings=Settings(**document["settings"]))
+        settings = Settings(**document["settings"])
+        return _build(Result, document, spectrum=spectrum, settings=settings, warnings=_warnings(document))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Analyse its record again.") from error
+
+
+def _warnings(document: dict[str, Any]) -> tuple[Notice, ...]:
+    """The sentences with their codes and bands. The first release stored neither."""
+    texts = document["warnings"]
+    if "warning_codes" not in document:
+        return tuple(map(Notice, texts))
+    return tuple(
+        Notice(text, code, band and (band[0] or 0.0, math.inf if band[1] is None else band[1]))
+        for text, code, band in zip(texts, document["warning_codes"], document["warning_bands_hz"], strict=True)
+    )
 
 
 def _key(kind: type, name: str) -> tuple[str, str | None]:
@@ -96,6 +125,8 @@ def _key(kind: type, name: str) -> tuple[str, str | None]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Settings):
         return value.as_dict()
+    if isinstance(value, Beat) and not value.amplitude.check("V"):
+        return _beat_in_own_unit(value)
     if is_dataclass(value):
         kind, document = type(value), {}
         for name in (*_DERIVED.get(kind, ()), *(field.name for field in fields(value) if field.name != "spectrum")):
@@ -109,10 +140,26 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _beat_in_own_unit(beat: Beat) -> dict[str, Any]:
+    """The keys that promise volts are null, and `unit`, `amplitude` and `psd` stand beside them."""
+    unit = beat.amplitude.units
+    return {
+        **_plain(replace(beat, amplitude=quantity(math.nan, "V"), psd=None)),
+        "unit": f"{unit:~C}",
+        "amplitude": _plain(beat.amplitude.magnitude),
+        "psd": _plain(beat.psd.m_as(unit**2 / ureg.Hz)),
+    }
+
+
 def _build(kind: type, document: dict[str, Any], **given: Any) -> Any:
+    """A field that has a default may be missing, because the file is older than the field."""
+    if kind is Beat and "unit" in document:
+        one = parse(f"1 {document['unit'] or 'dimensionless'}", "unit")
+        given["amplitude"] = float(document["amplitude"]) * one
+        given["psd"] = np.array(document["psd"], float) * one**2 / ureg.Hz
     for field in fields(kind):
         key, unit = _key(kind, field.name)
-        if field.name not in given:
+        if field.name not in given and (key in document or field.default is field.default_factory is MISSING):
             given[field.name] = _value(field.type, unit, document[key])
     return kind(**given)
 

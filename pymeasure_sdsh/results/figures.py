@@ -17,7 +17,7 @@ from matplotlib.ticker import EngFormatter
 from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result
 from pymeasure_sdsh.results.document import FORMAT
 from pymeasure_sdsh.results.summary import headlines
-from pymeasure_sdsh.units import si
+from pymeasure_sdsh.units import si, ureg
 
 __all__ = ["diagnostic_figure", "spectrum_figure"]
 
@@ -90,8 +90,8 @@ def spectrum_figure(result: Result, title: str = "", truth: Callable[[Any], Any]
 
 def diagnostic_figure(result: Result, title: str = "") -> Figure:
     """The beat's spectrum, the fit to each delay's fringes, the cross-validation map, and the figures against time."""
-    panels: list[tuple[Callable[[Axes, Any], None], Any]] = [(_beat, result.beat)]
-    panels += [(_fringes, fringes) for fringes in result.fringes]
+    panels: list[tuple[Callable[[Axes, Any], None], Any]] = [(_beat, result.beat)] if result.beat else []
+    panels += [(_fringes, fringes) for fringes in result.fringes if len(fringes.frequency)]
     if result.cross_validation:
         panels.append((draw_cross_validation, result.cross_validation))
     panels.append((_against_time, result))
@@ -123,6 +123,8 @@ def _page(result: Result, title: str, size: tuple[float, float]) -> Figure:
     width, height = size
     lines = [line for text in result.warnings for line in textwrap.wrap(f"Warning: {text}", int(width * 17))]
     figure = Figure((width, height + 0.125 * len(lines)), layout="constrained")
+    if result.simulated:
+        title = f"{title} (simulated)" if title else "Simulated"
     if title:
         figure.suptitle(_drawable(title), fontsize=9, parse_math=False)
     if lines:
@@ -156,10 +158,14 @@ def _spectra(axes: Axes, result: Result, weight: np.ndarray, true: np.ndarray | 
             axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged by the model")
     if true is not None:
         axes.plot(f, true * weight, color="black", lw=0.8, ls="--", zorder=6, label="True spectrum")
-    if np.isfinite(floor).any():
+    if (bound := spectrum.upper_bound).any():
+        axes.plot(f[bound], noise[bound], "1", color=RED, ms=4, mew=0.6, zorder=5, label="Upper bound")
+    delays = [fringes.delay.m_as("s") for fringes in result.fringes if fringes.delay is not None]
+    if np.isfinite(system_floor := spectrum.system_floor.m_as(DENSITY) * weight).any():
+        axes.plot(f, system_floor, color=RED, lw=0.9, ls=":", zorder=2, label="System floor")
+    elif np.isfinite(floor).any():
         # The lower envelope of the floor's term in INV: it rises towards 0 Hz, where the interferometer is blind.
-        longest = max(fringes.delay.m_as("s") for fringes in result.fringes)
-        gain = 4 * np.sin(np.pi * np.minimum(f * longest, 0.5)) ** 2
+        gain = 4 * np.sin(np.pi * np.minimum(f * max(delays), 0.5)) ** 2 if delays else 1.0
         axes.plot(f, floor / gain, color=RED, lw=0.9, ls=":", zorder=2, label="Detection floor")
     if result.spurs:
         rows = [np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in result.spurs]
@@ -174,21 +180,28 @@ def _spectra(axes: Axes, result: Result, weight: np.ndarray, true: np.ndarray | 
 
 
 def _beat(axes: Axes, beat: Beat) -> None:
-    axes.semilogy(beat.frequency.m_as("Hz"), beat.psd.m_as("V**2/Hz"), color=BLUE, lw=0.7)
+    units = ureg.V if beat.amplitude.check("V") else beat.amplitude.units
+    unit, amplitude = f"{units:~P}", beat.amplitude.m_as(units)
+    axes.semilogy(beat.frequency.m_as("Hz"), beat.psd.m_as(units**2 / ureg.Hz), color=BLUE, lw=0.7)
+    peak = si(amplitude, unit, 3) if unit else f"{amplitude:.3g} file units"
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    title = f"Beat: {si(beat.amplitude.m_as('V'), 'V', 3)} peak, SNR {beat.snr.m_as('dB'):.1f} dB"
-    _label(axes, "Frequency (Hz)", "PSD (V²/Hz)", f"{title}, {100 * beat.clipped:.2g} % clipped")
+    title = f"Beat: {peak} peak, SNR {beat.snr.m_as('dB'):.1f} dB"
+    _label(axes, "Frequency (Hz)", f"PSD ({unit or 'file units'}²/Hz)", f"{title}, {100 * beat.clipped:.2g} % clipped")
 
 
 def _fringes(axes: Axes, fringes: Fringes) -> None:
-    f, delay = fringes.frequency.m_as("Hz"), fringes.delay.m_as("s")
+    f = fringes.frequency.m_as("Hz")
     axes.loglog(f, fringes.measured.m_as(DENSITY), color=BLUE, lw=0.7, label="Measured")
     axes.plot(f, fringes.fitted.m_as(DENSITY), color=ORANGE, lw=0.7, label="Fitted")
     if fringes.noise_floor is not None:
         axes.axhline(fringes.noise_floor.m_as(DENSITY), color=RED, lw=0.9, ls=":", label="Floor")
+    axes.legend(fontsize=8)
+    if fringes.delay is None:
+        _label(axes, "Offset frequency (Hz)", r"$S_\varphi$ (rad²/Hz)", "Measured phase, with no interferometer")
+        return
+    delay = fringes.delay.m_as("s")
     if f[0] < 0.1 / delay < f[-1] / 3:
         axes.set_xlim(0.1 / delay, f[-1])
-    axes.legend(fontsize=8)
     _label(axes, "Offset frequency (Hz)", r"$S_{\Delta\varphi}$ (rad²/Hz)", f"Fringes of {si(delay, 's', 5)}")
 
 

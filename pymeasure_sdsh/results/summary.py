@@ -23,21 +23,34 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     spectrum, width, stability = result.spectrum, result.linewidth, result.stability
     records = sum(len(fringes.records) for fringes in result.fringes)
     source = f", {records} records" if records > 1 else ""
-    if result.beat.used < 1:
+    if result.beat and result.beat.used < 1:
         source += f", {100 * result.beat.used:.4g} % of the samples"
-    rows = [
-        ("Spectrum", f"{_span(spectrum.frequency)} by {result.settings.method}{source}"),
-        ("Carrier", _text(result.carrier, "Hz", 8)),
-    ]
+    rows = [("Label", result.label)] if result.label else []
+    if result.simulated:
+        rows.append(("Source", "SIMULATED: no real laser was measured"))
+    rows.append(("Spectrum", f"{_span(spectrum.frequency)} by {result.settings.method}{source}"))
+    if spectrum.upper_bound.any():
+        bounds, count = spectrum.frequency[spectrum.upper_bound], spectrum.upper_bound.size
+        rows.append(
+            ("Upper bounds", f"{len(bounds)} of {count} rows, within {_span(bounds)}: the laser may be quieter")
+        )
+    if result.carrier is not None:
+        rows.append(("Carrier", _text(result.carrier, "Hz", 8)))
     for fringes in result.fringes:
         rows += _interferometer(fringes)
+    for path in result.second_paths:
+        rows.append(("Second path", f"{_text(path.delay, 's', 4)}, with {100 * path.strength:.2g} % of the field"))
     if width.intrinsic is not None:
-        bound = f"at most {_text(width.intrinsic, 'Hz')} (an upper bound: no white plateau is visible)"
+        bound = f"at most {_text(width.intrinsic, 'Hz')} (an upper bound: no white plateau of the laser is visible)"
         value = _uncertain(width.intrinsic, width.intrinsic_uncertainty, "Hz")
         rows.append(("Intrinsic linewidth", bound if width.intrinsic_is_upper_bound else value))
     for label, linewidth, error in (("Beta linewidth", width.beta, width.beta_uncertainty), ("FWHM", width.fwhm, None)):
         if linewidth is not None:
-            rows.append((label, f"{_uncertain(linewidth, error, 'Hz')} in {_text(width.observation_time, 's')}"))
+            during = f"in {_text(width.observation_time, 's')}"
+            bound = f"at most {_text(linewidth, 'Hz')} {during} (an upper bound: the bench's own noise is in it)"
+            rows.append(
+                (label, bound if width.beta_is_upper_bound else f"{_uncertain(linewidth, error, 'Hz')} {during}")
+            )
     if stability.integrated_phase is not None:
         rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {_span(stability.band)}"))
     deviations = zip(stability.allan_deviation, stability.averaging_times, strict=True)
@@ -59,11 +72,14 @@ def headlines(result: Result) -> list[tuple[str, str]]:
 
 
 def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
-    if fringes.delay_uncertainty is None:
+    if fringes.delay is None:
+        rows = [("Delay", "none: there is no interferometer")]
+    elif fringes.delay_uncertainty is None:
         rows = [("Delay", f"{_text(fringes.delay, 's', 4)} as stated: no fringe is visible")]
     else:
         delay = _uncertain(fringes.delay, fringes.delay_uncertainty, "s")
-        rows = [("Delay", f"{delay}, from {fringes.visible} fringe{'s' * (fringes.visible != 1)}")]
+        count = "1 fringe" if fringes.visible == 1 else f"{fringes.visible} fringes"
+        rows = [("Delay", f"{delay}, from {count}" if fringes.visible else delay)]
     if fringes.noise_floor is not None:
         error = fringes.noise_floor_uncertainty
         share = 0.0 if error is None else 100 * float(error / fringes.noise_floor)

@@ -25,7 +25,12 @@ COLUMNS = {
     "INV minus floor (rad**2/Hz)": ("inverse_minus_floor", "rad**2/Hz"),
     "Floor (rad**2/Hz)": ("floor", "rad**2/Hz"),
     "Bridged": ("bridged", None),
+    "System floor (rad**2/Hz)": ("system_floor", "rad**2/Hz"),
+    "Upper bound": ("upper_bound", None),
 }
+_FLAGS = ("bridged", "upper_bound")
+_OPTIONAL = ("system_floor", "upper_bound")
+"""The first release did not write these columns."""
 
 
 def columns(spectrum: Spectrum) -> dict[str, list[float]]:
@@ -34,7 +39,7 @@ def columns(spectrum: Spectrum) -> dict[str, list[float]]:
     with np.errstate(divide="ignore", invalid="ignore"):
         for column, (name, unit) in COLUMNS.items():
             values = getattr(spectrum, name).m_as(unit) if unit else getattr(spectrum, name)
-            table[column] = np.asarray(values, int if name == "bridged" else float).tolist()
+            table[column] = np.asarray(values, int if name in _FLAGS else float).tolist()
     return table
 
 
@@ -55,11 +60,12 @@ def write(path: Path, header: Header, table: Mapping[str, list[float]]) -> None:
 def read(path: Path) -> Spectrum:
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
-            rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
+            reader = csv.DictReader(line for line in file if not line.startswith("#"))
+            rows, present = list(reader), reader.fieldnames or ()
         stored = {
             name: (np.array([float(row[column]) for row in rows]), unit)
             for column, (name, unit) in COLUMNS.items()
-            if name in Spectrum.__dataclass_fields__
+            if name in Spectrum.__dataclass_fields__ and (column in present or name not in _OPTIONAL)
         }
     except (KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(

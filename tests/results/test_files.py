@@ -9,7 +9,8 @@ import pytest
 from beats import LEVEL, RATE, codes, level
 from pymeasure.experiment import Results
 
-from pymeasure_sdsh import InputError, analyze, load_result, save_result
+from pymeasure_sdsh import InputError, Notice, analyze, load_result, save_result
+from pymeasure_sdsh.analysis.result import NoiseTerm, SecondPath
 from pymeasure_sdsh.results import figures, summarize
 from pymeasure_sdsh.results.files import check_name
 from pymeasure_sdsh.units import quantity
@@ -42,6 +43,24 @@ def sparse(result):
     )
 
 
+@pytest.fixture(scope="module")
+def log(result):
+    """A result with no interferometer, carrier or beat, whose lowest rows are upper bounds."""
+    floor = result.spectrum.phase_noise / 3
+    return replace(
+        result,
+        spectrum=replace(result.spectrum, system_floor=floor, upper_bound=result.spectrum.frequency.m_as("Hz") < 1e3),
+        fringes=(replace(result.fringes[0], carrier=None, delay=None, delay_uncertainty=None),),
+        beat=None,
+        linewidth=replace(result.linewidth, beta=quantity(2e3, "Hz"), beta_is_upper_bound=True),
+        budget=(NoiseTerm("fibre", floor),),
+        second_paths=(SecondPath(quantity(5e-6, "s"), 0.03),),
+        warnings=(Notice("A.", "a", (1e3, np.inf)), "B.", Notice("C.", "c", (0.0, 5.0))),
+        label="Jürgen's $5 laser",
+        simulated=True,
+    )
+
+
 def assert_same(a, b):
     if is_dataclass(a):
         for field in fields(a):
@@ -59,7 +78,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize(("which", "suffix"), [("result", ".csv"), ("sparse", ".json")])
+@pytest.mark.parametrize(("which", "suffix"), [("result", ".csv"), ("sparse", ".json"), ("log", ".csv")])
 def test_all_of_a_result_comes_back(request, tmp_path, which, suffix):
     saved = request.getfixturevalue(which)
     save_result(saved, tmp_path / "new" / "1550.12nm", plot=False)
@@ -194,3 +213,41 @@ def test_the_figure_shows_the_truth_and_the_warnings(result):
 def test_the_diagnostic_figure_has_its_panels(result):
     titles = [axes.get_title().split()[0] for axes in figures.diagnostic_figure(result).axes if axes.get_title()]
     assert titles == ["Beat:", "Fringes", "Cross-validation:", "Linewidth"]
+
+
+def test_warnings_come_back_with_their_codes_and_bands(log, tmp_path):
+    path = save_result(log, tmp_path / "r", plot=False)[-1]
+    assert json.loads(path.read_bytes())["warning_codes"] == ["a", "other", "c"]
+    loaded = load_result(path)
+    assert loaded.warning_codes == ("a", "other", "c")
+    assert [warning.band for warning in loaded.warnings] == [(1e3, np.inf), None, (0.0, 5.0)]
+
+
+def test_the_first_format_has_no_codes_system_floor_or_bounds(tmp_path):
+    shutil.copy(FIXTURE.with_suffix(".csv"), tmp_path)
+    (tmp_path / FIXTURE.name).write_text(json.dumps(json.loads(FIXTURE.read_bytes()) | {"warnings": ["Old."]}))
+    old = load_result(tmp_path / FIXTURE.name)
+    assert old.warning_codes == ("other",)
+    assert np.isnan(old.spectrum.system_floor.magnitude).all()
+    assert not old.spectrum.upper_bound.any()
+
+
+def test_bounds_and_the_system_floor_are_shown(log):
+    assert "at most 2 kHz" in summarize(log)
+    assert "no interferometer" in summarize(log)
+    lines = {line.get_label(): line for line in figures.spectrum_figure(log).axes[0].lines}
+    assert np.array_equal(lines["System floor"].get_ydata(), log.spectrum.system_floor.magnitude)
+    assert lines["Upper bound"].get_xdata().max() < 1e3
+    assert "no interferometer" in figures.diagnostic_figure(log).axes[0].get_title()
+
+
+@pytest.mark.parametrize("unit", ["", "A", "rad"])
+def test_other_units_are_not_shown_as_volts(result, tmp_path, unit):
+    one = quantity(1.0, unit)
+    beat = replace(result.beat, amplitude=40 * one, psd=result.beat.psd.magnitude * one**2 / quantity(1, "Hz"))
+    path = save_result(replace(result, beat=beat), tmp_path / "r", plot=False)[-1]
+    stored, loaded = json.loads(path.read_bytes())["beat"], load_result(path)
+    assert (stored["amplitude_v"], stored["psd_v2_per_hz"], stored["unit"]) == (None, None, unit)
+    assert_same(loaded.beat, beat)
+    panel = figures.diagnostic_figure(loaded).axes[0]
+    assert "V" not in panel.get_title() + panel.get_ylabel()
