@@ -11,7 +11,7 @@ from pymeasure_sdsh.storage import atomic
 @pytest.fixture
 def hold(monkeypatch):
     """Refuse so many renames, as Windows does while another program has either file open."""
-    monkeypatch.setattr(storage, "_RENAME_WAITS", (0, 0))
+    monkeypatch.setattr(storage, "RETRY_WAITS", (0, 0))
     replace = Path.replace
 
     def hold(times):

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import suppress
+from enum import StrEnum
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,14 +12,25 @@ from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results import document, table
 from pymeasure_sdsh.results.header import Header
-from pymeasure_sdsh.storage import atomic
+from pymeasure_sdsh.storage import atomic_group, check_length, partials_of
 
 Truth: TypeAlias = Callable[[Any], Any]
 """A known S_φ in rad²/Hz, as a function of offsets that are given as a quantity."""
 
 CSV, JSON, FIGURE, DIAGNOSTICS = ".csv", ".json", ".png", ".diagnostics.png"
+_LAST_RECORD = ".1000.h5"
+"""The longest ending of a record that is measured beside a result."""
 _HEAD = 1024
+"""The bytes within which each of our files says what it is."""
 _BAD_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|[. ]$|^$|.{201}', re.IGNORECASE)
+
+
+class Code(StrEnum):
+    RESULT_EXISTS = "result-exists"
+    NAME_TAKEN = "name-taken"
+    BAD_NAME = "bad-name"
+    NOT_A_RESULT = "not-a-result"
+    RESULT_INCOMPLETE = "result-incomplete"
 
 
 def save_result(
@@ -46,15 +58,26 @@ def load_result(path: str | PathLike[str]) -> Result:
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the path.")
     if path.suffix.lower() not in (CSV, JSON):
-        raise InputError(f"{path} is not a result. Give a result's .csv or .json; a record is analysed instead.")
+        raise InputError(
+            f"{path} is not a result. Give a result's .csv or .json; a record is analysed instead.",
+            code=Code.NOT_A_RESULT,
+        )
     rows, summary = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (CSV, JSON))
     for needed in (rows, summary):
         if not needed.is_file():
             raise InputError(
                 f"{path} has no {needed.name} beside it. Its run did not finish, it was copied alone, "
-                "or it is a record and not a result."
+                "or it is a record and not a result.",
+                code=Code.RESULT_INCOMPLETE,
             )
-    return document.read(summary, rows)
+    try:
+        return document.read(summary, rows)
+    except InputError:
+        # A process that was killed while it replaced a result has left the new CSV, and the new JSON without its name.
+        for partial in partials_of(summary):
+            with suppress(InputError):
+                return document.read(partial, rows)
+        raise
 
 
 def check_name(name: str, what: str) -> str:
@@ -62,7 +85,8 @@ def check_name(name: str, what: str) -> str:
     if _BAD_NAME.search(name) or len(name.encode(errors="replace")) > 200:  # file systems count bytes
         raise InputError(
             f"{what}: {name!r} cannot name a file. Use letters, digits, spaces, '-' and '_', at most 200 bytes of "
-            "them, and no folder."
+            "them, and no folder.",
+            code=Code.BAD_NAME,
         )
     return name
 
@@ -80,18 +104,31 @@ class ResultFiles:
 
     def check(self, inputs: Iterable[Path], overwrite: bool) -> None:
         """Refuse, before any work is done, what `write` must not replace."""
+        for suffix in (*self._suffixes, _LAST_RECORD):
+            check_length(self.path(suffix))
         existing = [path for path in map(self.path, self._suffixes) if path.exists()]
         inputs = [path for path in inputs if path.exists()]
         for path in existing:
             if any(path.samefile(other) for other in inputs):
-                raise InputError(f"{path} is an input, and an input is never replaced. Choose another folder (--out).")
+                raise InputError(
+                    f"{path} is an input, and an input is never replaced. Choose another folder (--out).",
+                    code=Code.NAME_TAKEN,
+                )
             # A scope's own export or screenshot often shares the record's stem.
             if path.is_dir() or (not is_ours(path) and path.stat().st_size > _HEAD):
-                raise InputError(f"{path} exists and is not a result, so it stays. Choose another folder (--out).")
+                raise InputError(
+                    f"{path} exists and is not a result, so it stays. Choose another folder (--out).",
+                    code=Code.NAME_TAKEN,
+                )
         if existing and not overwrite:
-            raise InputError(f"{existing[0]} exists. Replace it with --overwrite, or choose another folder (--out).")
+            raise InputError(
+                f"{existing[0]} exists. Replace it with --overwrite, or choose another folder (--out).",
+                code=Code.RESULT_EXISTS,
+            )
         if file := next((folder for folder in self.stem.parents if folder.is_file()), None):
-            raise InputError(f"{file} is a file, so results cannot go into it. Choose another folder (--out).")
+            raise InputError(
+                f"{file} is a file, so results cannot go into it. Choose another folder (--out).", code=Code.NAME_TAKEN
+            )
 
     def write(
         self,
@@ -104,12 +141,15 @@ class ResultFiles:
     ) -> tuple[Path, ...]:
         """Write all files under temporary names, then rename them: the CSV first and the JSON last.
 
-        `tick` is called while a figure is drawn. Either callback may raise, and then nothing appears.
+        `tick` is called while a figure is drawn. Either callback may raise. After any failure the files are as before.
         """
         self.stem.parent.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as stack:
+        paths = tuple(map(self.path, self._suffixes))
+        unwanted = [self.path(suffix) for suffix in (FIGURE, DIAGNOSTICS) if suffix not in self._suffixes]
+        stale = [path for path in unwanted if path.is_file() and is_ours(path)]  # they show the result that is replaced
+        with atomic_group(paths, obsolete=stale) as partials:
             for suffix in reversed(self._suffixes):
-                partial = stack.enter_context(atomic(self.path(suffix)))
+                partial = partials[self.path(suffix)]
                 if suffix == JSON:
                     document.write(partial, result, header)
                 elif suffix == CSV:
@@ -119,13 +159,11 @@ class ResultFiles:
 
                     figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS, tick=tick)
             before_renaming()
-        for suffix in {FIGURE, DIAGNOSTICS}.difference(self._suffixes):
-            if (stale := self.path(suffix)).is_file() and is_ours(stale):
-                stale.unlink()  # it shows the result that has just been replaced
-        return tuple(map(self.path, self._suffixes))
+        return paths
 
 
 def is_ours(path: Path) -> bool:
+    """Whether a file is a result's CSV, JSON or figure, and may therefore be replaced."""
     with path.open("rb") as file:
         head = file.read(_HEAD)
     return head.startswith(b"#Procedure: <") or document.FORMAT.encode() in head
