@@ -12,16 +12,13 @@ from pymeasure_sdsh.cli.options import OUT, Out, Overwrite, given, with_analysis
 from pymeasure_sdsh.errors import InputError
 
 
-@with_analysis_options
+@with_analysis_options(files=True)
 def analyze(
     records: Annotated[list[Path], typer.Argument(metavar="RECORD", help="Scopes' files, our records, or folders.")],
     out: Out = OUT,
     combine: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Make one result of all: average each delay, and fuse the delays."),
-    ] = None,
-    sample_rate: Annotated[
-        str | None, typer.Option(metavar="RATE", help="For a file that states none, such as '250 MS/s'.")
     ] = None,
     raw_type: Annotated[
         str | None, typer.Option(metavar="TYPE", help="The type of a file with no header: int16, >i2, complex64...")
@@ -44,7 +41,7 @@ def analyze(
         raise InputError("Give either --jobs or --scheduler.")
     if overwrite and skip_existing:
         raise InputError("Give either --overwrite or --skip-existing.")
-    parameters = given(sample_rate=sample_rate, raw_type=raw_type, **options)
+    parameters = given(raw_type=raw_type, **options)
     AnalyzeProcedure(**parameters).settings()  # a bad option is told once, and not for each record
     work = [batch.Job(stem, paths, parameters, overwrite) for stem, paths in _stems(records, out, combine).items()]
     batch.refuse_campaign_folders(job.stem for job in work)

@@ -25,7 +25,7 @@ def _option(text: str, metavar: str | None = None, *flags: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-@with_analysis_options
+@with_analysis_options(files=False)
 def measure(
     scenario: Scenario = None,
     bench: BenchFile = None,

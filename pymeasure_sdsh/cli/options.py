@@ -8,6 +8,8 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from pymeasure_sdsh.analysis import setting_types as types
+from pymeasure_sdsh.analysis.settings import DECLARED, Group, Setting
 from pymeasure_sdsh.errors import InputError
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -41,52 +43,51 @@ def chosen_bench(
         yield bench, None
 
 
-def _option(name: str, kind: Any, flags: str, metavar: str | None, panel: str, text: str) -> inspect.Parameter:
-    option = typer.Option(flags, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-    annotation = Annotated[kind | None, option]
+def _option(name: str, kind: Any, flag: str, **options: Any) -> inspect.Parameter:
+    annotation = Annotated[kind | None, typer.Option(flag, show_default=False, **options)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-# Each is a parameter of the Procedures. One that is not given keeps the Procedure's default.
-_ANALYSIS: dict[str, list[tuple[str, Any, str, str | None, str]]] = {
-    "Analysis": [
-        ("method", str, "--method", "NAME", "inv, krr-pse (the default) or gp-pse."),
-        ("carrier", str, "--carrier", "FREQ", "Roughly where the beat is, such as 80MHz. It may lie above Nyquist."),
-        ("delay", str, "--delay", "TIME", "A time or a fibre length, such as 2.67us or 530m. The fringes check it."),
-        ("channels", list[str], "--channel", "NAME", "The channel to analyse. Twice for a cross-spectrum."),
-        ("floor", str, "--floor", "SHAPE", "The noise floor: auto (the default), flat or tilted."),
-        ("max_frequency", str, "--max-frequency", "FREQ", "Demodulate no further than this offset."),
-        ("observation_time", str, "--observation-time", "TIME", "For the beta-separation linewidth and the FWHM."),
-        ("integration_band", tuple[str, str], "--integration-band", "FROM TO", "For the integrated phase noise."),
-    ],
-    "Figures": [
-        ("plot", bool, "--plot/--no-plot", None, "Draw the figure (the default), or not."),
-        ("diagnostics", bool, "--diagnostics", None, "Also draw the beat, the fringe fit and the cross-validation."),
-    ],
-    "Kernel ridge regression (krr-pse)": [
-        ("snr_threshold", str, "--snr-threshold", "DB", "Train where the signal is this far above the floor (3dB)."),
-        ("subtract_floor", bool, "--subtract-floor/--keep-floor", None, "Train on INV less the floor (the default)."),
-        ("training_samples", int, "--training-samples", "N", "At most this many (600)."),
-        ("folds", int, "--folds", "N", "Of the cross-validation (8)."),
-        ("group_size", int, "--group-size", "N", "Neighbouring samples that share a fold, at most (25)."),
-        ("krr_min_frequency", str, "--krr-min-frequency", "FREQ", "Where the model takes over from INV."),
-        ("length_scales", list[str], "--length-scale", "FREQ", "A point of the grid of sigma. Repeat it."),
-        ("regularizations", list[float], "--regularization", "NUMBER", "A point of the grid of lambda. Repeat it."),
-        ("seed", int, "--seed", "N", "It deals the groups into folds (0)."),
-    ],
-}
+def _setting_option(name: str, setting: Setting) -> inspect.Parameter:
+    kind: Any = str
+    text = setting.help
+    match setting.type:
+        case types.Band():
+            kind = tuple[str, str]
+        case types.Several():
+            kind, text = list[str], f"{text} Repeat it for each."
+        case types.Whole():
+            kind = int
+        case types.Flag():
+            kind = bool
+    flag = setting.flag or f"--{name.replace('_', '-')}"
+    if setting.default not in (None, ()) and setting.default is not False:
+        text += f" The default is {flag.split('/')[0] if setting.default is True else setting.default}."
+    return _option(
+        name, kind, flag, metavar=setting.type.metavar or None, help=text, rich_help_panel=setting.group.value
+    )
 
 
-def with_analysis_options(command: Command) -> Command:
-    """Show typer the analysis options in place of the command's `**options`. One that was not given is None."""
-    own = [item for item in inspect.signature(command).parameters.values() if item.kind != item.VAR_KEYWORD]
+def with_analysis_options(*, files: bool) -> Callable[[Command], Command]:
+    """Show typer the settings in place of a command's `**options`. One that was not given is None.
+
+    `files` adds those that say what a stored file holds.
+    """
     shared = [
-        _option(name, kind, flags, metavar, panel, text)
-        for panel, options in _ANALYSIS.items()
-        for name, kind, flags, metavar, text in options
+        _setting_option(name, setting) for name, setting in DECLARED.items() if files or setting.group is not Group.FILE
     ]
-    command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    return command
+    for name, flag, text in (
+        ("plot", "--plot/--no-plot", "Draw the figure (the default), or not."),
+        ("diagnostics", "--diagnostics", "Also draw the beat, the fringe fit and the cross-validation."),
+    ):
+        shared.append(_option(name, bool, flag, help=text, rich_help_panel="Pictures"))
+
+    def decorate(command: Command) -> Command:
+        own = [item for item in inspect.signature(command).parameters.values() if item.kind != item.VAR_KEYWORD]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        return command
+
+    return decorate
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiD
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results import load_result
 from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, check_name, is_ours
+from pymeasure_sdsh.storage import delete
 
 
 def new_results(procedure: SpectrumProcedure, directory: str, pattern: str, listed: Iterable[str]) -> Results:
@@ -104,7 +105,7 @@ def discard_if_empty(results: Results) -> None:
     if results.procedure.result is None:
         with suppress(OSError):  # it is gone or locked. Without a JSON, `load_result` refuses it anyway
             if sum(not line.startswith(b"#") for line in path.read_bytes().splitlines()) <= 1:
-                path.unlink()
+                delete(path)
 
 
 def delete_result(results: Results) -> None:
@@ -113,4 +114,4 @@ def delete_result(results: Results) -> None:
         stem = Path(results.data_filename).with_suffix("")
         for suffix in (JSON, CSV, FIGURE, DIAGNOSTICS):
             if (path := Path(f"{stem}{suffix}")).is_file() and is_ours(path):
-                path.unlink()
+                delete(path)

@@ -9,6 +9,7 @@ from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import InputsWidget
 from pymeasure.experiment import FloatParameter
 
+from pymeasure_sdsh.analysis.settings import DECLARED, Group
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathsInput
 from pymeasure_sdsh.gui.messages import ERROR, markup
@@ -23,20 +24,26 @@ _MEASURING = {
     "Analysis": "method observation_time",
 }
 _ANALYSING = {"Record": "records sample_rate channels", "Analysis": "method carrier delay observation_time"}
-_ADVANCED = "autorange dark raw_type channels carrier delay floor max_frequency integration_band plot diagnostics"
-_FOLDED = ("Advanced", "Kernel ridge regression")
+_ADVANCED = "Advanced"
+_FOLDED = (_ADVANCED, *(group.value for group in Group if group is not Group.ANALYSIS))
 _BOXES = {"delay_line": DelayInput, "delay_lines": DelaysInput}
 _CHANGES = ("textChanged", "currentIndexChanged", "toggled", "changed")
 
 
 def groups_of(procedure_class: type[SpectrumProcedure]) -> dict[str, list[str]]:
     """Every parameter but the bench file, which is the window's. A lab's own join the first group."""
-    left = [name for name in procedure_class().parameter_objects() if name != "bench_file"]
+    procedure = procedure_class()
+    left = [name for name in procedure.parameter_objects() if name != "bench_file"]
     table = _MEASURING if issubclass(procedure_class, MeasureProcedure) else _ANALYSING
-    groups = {}
-    for title, names in (*table.items(), *zip(_FOLDED, (_ADVANCED, " ".join(SETTINGS)), strict=True)):
-        groups[title] = [name for name in names.split() if name in left]
-        left = [name for name in left if name not in groups[title]]
+    titles = {name: title for title, names in table.items() for name in names.split()}
+    for name in sorted(procedure.setting_names(), key=SETTINGS.index):
+        group = DECLARED[name].group
+        titles.setdefault(name, _ADVANCED if group is Group.ANALYSIS else group.value)
+    titles |= dict.fromkeys(("autorange", "dark", "plot", "diagnostics"), _ADVANCED) | {"raw_type": Group.FILE.value}
+    groups = {
+        title: [name for name in titles if titles[name] == title and name in left] for title in (*table, *_FOLDED)
+    }
+    left = [name for name in left if name not in titles]
     declared = [name for kind in reversed(procedure_class.__mro__) for name in vars(kind)]
     groups[next(iter(groups))] += sorted(left, key=declared.index)
     return {title: names for title, names in groups.items() if names}

@@ -4,12 +4,13 @@ from functools import partial
 from pathlib import Path
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.procedures.base import SpectrumProcedure
-from pymeasure_sdsh.procedures.parameters import PathsParameter, TextParameter
+from pymeasure_sdsh.procedures.base import FILE_SETTINGS, SpectrumProcedure
+from pymeasure_sdsh.procedures.parameters import PathsParameter, TextParameter, with_settings
 from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.results.header import LABELS
 
 
+@with_settings(FILE_SETTINGS)
 class AnalyzeProcedure(SpectrumProcedure):
     """Analyse one file, or several into one result: records of one delay are averaged, and different delays fused."""
 

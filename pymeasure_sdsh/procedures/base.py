@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 from pathlib import Path
@@ -12,30 +12,24 @@ from pymeasure.experiment import Metadata, Procedure, Results, Worker
 
 from pymeasure_sdsh import analysis
 from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.analysis.settings import FLOORS, METHODS, Settings
+from pymeasure_sdsh.analysis.settings import DECLARED, Group, Settings
 from pymeasure_sdsh.errors import Aborted, InputError
-from pymeasure_sdsh.procedures.parameters import (
-    ChoiceParameter,
-    DelayParameter,
-    FlagParameter,
-    FrequencyParameter,
-    ItemsParameter,
-    QuantityParameter,
-    WholeParameter,
-)
+from pymeasure_sdsh.procedures.parameters import FlagParameter, ItemsParameter, QuantityParameter, with_settings
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import Record
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.files import CSV, ResultFiles, Truth
-from pymeasure_sdsh.results.header import LABELS, Header
+from pymeasure_sdsh.results.header import Header
 from pymeasure_sdsh.storage import check_writable
 
-SETTINGS = tuple(field.name for field in fields(Settings))
-_KRR: dict[str, Any] = {"group_by": "method", "group_condition": "krr-pse"}
-
-
-def _whole(name: str, minimum: int, maximum: int) -> WholeParameter:
-    return WholeParameter(LABELS[name], default=getattr(Settings, name), minimum=minimum, maximum=maximum, **_KRR)
+SETTINGS = tuple(DECLARED)
+FILE_SETTINGS = tuple(name for name, setting in DECLARED.items() if setting.group is Group.FILE)
+_RESERVED = {
+    *("method", "sample_rate", "carrier", "delay", "channels", "floor", "max_frequency", "observation_time"),
+    *("integration_band", "snr_threshold", "subtract_floor", "training_samples", "folds", "group_size"),
+    *("krr_min_frequency", "length_scales", "regularizations", "seed"),
+}
+"""The first release's settings. A lab's subclass may already use a later one's name, such as `wavelength`."""
 
 
 def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
@@ -46,29 +40,12 @@ def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
     return replace(settings, channels=pair)
 
 
+@with_settings([name for name in SETTINGS if name not in FILE_SETTINGS])
 class SpectrumProcedure(Procedure):
     """A Procedure that ends in a spectrum. It has a parameter for each field of `Settings`, under the same name."""
 
     DATA_COLUMNS: ClassVar[list[str]] = list(table.COLUMNS)
 
-    method = ChoiceParameter(LABELS["method"], METHODS, default=Settings.method)
-    sample_rate = FrequencyParameter(LABELS["sample_rate"], "MS/s", description="For a record that states none")
-    carrier = FrequencyParameter(LABELS["carrier"], "MHz", description="Roughly where the beat is; empty to find it")
-    delay = DelayParameter(LABELS["delay"], "us", description="A time or a fibre length; empty to trust the fringes")
-    channels = ItemsParameter(LABELS["channels"], description="One channel, or two for a cross-spectrum: C1; C2")
-    floor = ChoiceParameter(LABELS["floor"], FLOORS, default=Settings.floor, description="The noise floor's shape")
-    max_frequency = FrequencyParameter(LABELS["max_frequency"], "MHz", description="Demodulate no further than this")
-    observation_time = QuantityParameter(LABELS["observation_time"], "ms", description="For the linewidths")
-    integration_band = ItemsParameter(LABELS["integration_band"], description="Two offsets: 1 kHz; 1 MHz")
-    snr_threshold = QuantityParameter(LABELS["snr_threshold"], "dB", default=Settings.snr_threshold, **_KRR)
-    subtract_floor = FlagParameter(LABELS["subtract_floor"], default=Settings.subtract_floor, **_KRR)
-    training_samples = _whole("training_samples", 20, 4000)
-    folds = _whole("folds", 2, 100)
-    group_size = _whole("group_size", 1, 1000)
-    krr_min_frequency = FrequencyParameter(LABELS["krr_min_frequency"], "kHz", **_KRR)
-    length_scales = ItemsParameter(LABELS["length_scales"], description="The grid of σ: 50 kHz; 500 kHz", **_KRR)
-    regularizations = ItemsParameter(LABELS["regularizations"], description="The grid of λ: 1e-3; 0.1", **_KRR)
-    seed = _whole("seed", 0, 2**31 - 1)  # Qt's boxes hold no more
     plot = FlagParameter("Save figure", default=True)
     diagnostics = FlagParameter("Save diagnostic figure", default=False)
 
@@ -108,21 +85,28 @@ class SpectrumProcedure(Procedure):
                 values[name] = f"{float(value)!r} {known[name].units}"
         self._set(values)
 
+    def setting_names(self) -> list[str]:
+        """The parameters that are analysis settings. A subclass's own `wavelength` is not one."""
+        return [
+            name
+            for name, parameter in self._parameters.items()
+            if name in _RESERVED or (name in DECLARED and parameter.name == DECLARED[name].label)
+        ]
+
     def settings(self) -> Settings:
         """The analysis settings that the parameters stand for."""
-        values = {name: value for name, value in self.parameter_values().items() if name in SETTINGS and value != ""}
+        given = self.parameter_values()
+        values = {name: given[name] for name in self.setting_names() if given[name] != ""}
         for name in values:
             if isinstance(self._parameters[name], ItemsParameter):
                 values[name] = ItemsParameter.split(values[name])
-        try:
-            values["regularizations"] = [float(item) for item in values.get("regularizations", ())]
-        except ValueError:
-            raise InputError("regularizations: expected numbers, as in '1e-3; 0.1'.") from None
         return Settings(**values)
 
     def validate(self) -> None:
         """Refuse parameters that cannot work, without touching an instrument or writing a file."""
-        self.settings()
+        for name, path in self.settings().files().items():
+            if not path.is_file():
+                raise InputError(f"`{name}`: there is no file {path}. Check the path.")
 
     def inputs(self) -> list[Path]:
         """The files that the run reads, and must not replace."""
@@ -173,7 +157,8 @@ class SpectrumProcedure(Procedure):
             for name, item in self.metadata_objects().items()
             if getattr(self, name) is not None
         }
-        values = {name: item.value for name, item in (parameters | metadata).items() if name not in SETTINGS}
+        settings = self.setting_names()
+        values = {name: item.value for name, item in (parameters | metadata).items() if name not in settings}
         return Header(
             next(name for name in names if "<locals>" not in name and not name.startswith("_")),
             {item.name: str(item) for item in parameters.values()},
@@ -214,7 +199,7 @@ class SpectrumProcedure(Procedure):
 
     def _check_files(self) -> None:
         files = self._result_files()
-        files.check(self.inputs(), self.overwrite)
+        files.check([*self.inputs(), *self.settings().files().values()], self.overwrite)
         check_writable(files.stem.parent)
 
     def _step(self, *methods: Callable[[], None]) -> None:

@@ -1,6 +1,5 @@
 """Testing a bench: a short record at each delay, and what to change."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.instruments import Bench, BenchConfig
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import Channel, Record, open_record
+from pymeasure_sdsh.storage import temporary_folder
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 
 SAMPLES = 2_000_000
@@ -50,7 +50,7 @@ def check_bench(
         findings.append(finding)
         report(finding)
 
-    with Bench(config, ask, progress) as bench, tempfile.TemporaryDirectory(prefix="sdsh-") as folder:
+    with Bench(config, ask, progress) as bench, temporary_folder() as folder:
         for role, identity in bench.identities.items():
             note(Finding("ok", role.capitalize(), identity, "Instruments"))
         for other in config.instruments:

@@ -5,14 +5,20 @@ text as a lab types it, and empty text leaves the choice to the bench file or th
 """
 
 import os
+from collections.abc import Callable, Collection
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 from pymeasure.experiment import BooleanParameter, IntegerParameter, ListParameter, Parameter
 
 from pymeasure_sdsh import units
+from pymeasure_sdsh.analysis import setting_types as types
+from pymeasure_sdsh.analysis.settings import DECLARED, KRR_METHODS, Group, Setting
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results.header import PATH_SEPARATOR, SEPARATOR, protect, restore
+
+ProcedureClass = TypeVar("ProcedureClass", bound=type)
+_LARGEST_IN_A_BOX = 2**31 - 1  # Qt's spin boxes hold no more
 
 
 class TextParameter(Parameter):
@@ -51,11 +57,23 @@ class FrequencyParameter(QuantityParameter):
         units.positive(text, "Hz", self.name)
 
 
-class DelayParameter(QuantityParameter):
-    """A time, or a length of fibre."""
+class DeclaredQuantityParameter(QuantityParameter):
+    """A quantity with the unit and the limits of a setting's type."""
+
+    def __init__(self, name: str, kind: types.Positive | types.Delay | types.Decibels, **options: Any) -> None:
+        self._kind = kind
+        super().__init__(name, kind.usual_unit, **options)
 
     def check(self, text: str) -> None:
-        units.delay_seconds(text, self.name)
+        self._kind.check(text, self.name)
+
+
+class DelayParameter(DeclaredQuantityParameter):
+    """A time, a length of fibre, or "none"."""
+
+
+class PathParameter(TextParameter):
+    """One file, or none."""
 
 
 class CountParameter(TextParameter):
@@ -119,12 +137,11 @@ class WholeParameter(IntegerParameter):
 
 
 class ChoiceParameter(ListParameter):
-    """One of a few words."""
+    """One of a few words, in any case."""
 
     def convert(self, value: Any) -> str:
-        if value not in self.choices:
-            raise InputError(f"{self.name}: {value!r} is not one of {', '.join(self.choices)}.")
-        return str(value)
+        words = tuple(self.choices)
+        return types.Choice(words, optional=types.AUTOMATIC in words).check(value, self.name) or types.AUTOMATIC
 
 
 class FlagParameter(BooleanParameter):
@@ -135,6 +152,46 @@ class FlagParameter(BooleanParameter):
             return bool(super().convert(value))
         except ValueError:
             raise InputError(f"{self.name}: expected true or false, not {value!r}.") from None
+
+
+def with_settings(names: Collection[str]) -> Callable[[ProcedureClass], ProcedureClass]:
+    """A decorator that gives a Procedure a parameter for each of these settings, under the same name."""
+
+    def decorate(procedure_class: ProcedureClass) -> ProcedureClass:
+        for name in names:
+            setattr(procedure_class, name, parameter := _parameter(DECLARED[name]))
+            if hasattr(parameter, "__set_name__"):  # Python calls it only for what stands in a class's body
+                parameter.__set_name__(procedure_class, name)
+        return procedure_class
+
+    return decorate
+
+
+def _parameter(setting: Setting) -> Parameter:
+    label, kind = setting.label, setting.type
+    options: dict[str, Any] = {"description": setting.help}
+    if setting.default not in (None, ()):
+        options["default"] = setting.default
+    if setting.group is Group.KRR:
+        options["group_by"] = {"method": lambda method: method in KRR_METHODS}
+    match kind:
+        case types.Choice(optional=True):
+            return ChoiceParameter(label, (types.AUTOMATIC, *kind.words), default=types.AUTOMATIC, **options)
+        case types.Choice():
+            return ChoiceParameter(label, kind.words, **options)
+        case types.Delay():
+            return DelayParameter(label, kind, **options)
+        case types.Positive() | types.Decibels():
+            return DeclaredQuantityParameter(label, kind, **options)
+        case types.Whole():
+            return WholeParameter(label, minimum=kind.minimum, maximum=min(kind.maximum, _LARGEST_IN_A_BOX), **options)
+        case types.Flag():
+            return FlagParameter(label, **options)
+        case types.File():
+            return PathParameter(label, **options)
+        case types.Several():
+            return ItemsParameter(label, **options | {"description": f"{setting.help} Put ; between them."})
+    return TextParameter(label, **options)
 
 
 def _typed(value: Any) -> Any:

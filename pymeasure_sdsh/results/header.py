@@ -5,32 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.analysis.settings import DECLARED
 
 SEPARATOR = "; "
 """Between the items of a list. A comma could be a decimal mark."""
 PATH_SEPARATOR = " | "
 
-LABELS = {
-    "records": "Records",
-    "method": "Method",
-    "sample_rate": "Sample rate",
-    "carrier": "Carrier",
-    "delay": "Stated delay",
-    "channels": "Channels",
-    "floor": "Floor",
-    "max_frequency": "Highest offset",
-    "observation_time": "Observation time",
-    "integration_band": "Integration band",
-    "snr_threshold": "KRR SNR threshold",
-    "subtract_floor": "KRR subtracts floor",
-    "training_samples": "KRR training samples",
-    "folds": "KRR folds",
-    "group_size": "KRR group size",
-    "krr_min_frequency": "KRR lowest offset",
-    "length_scales": "KRR length scales",
-    "regularizations": "KRR regularizations",
-    "seed": "KRR seed",
-}
+LABELS = {"records": "Records"} | {name: setting.label for name, setting in DECLARED.items()}
 """PyMeasure finds a parameter in a file by its label, so these are part of the format."""
 
 _NEW_CELL = re.compile(r"""(?<=[,;])(?=\s*["=]|[-+@])""")

@@ -158,7 +158,7 @@ def test_the_sequencers_bare_numbers_count_in_the_parameters_units():
         ({"rf_frequency": quantity(np.nan, "Hz")}, "RF frequency"),
         ({"repeats": 2.9}, "Repeats: expected a whole number"),
         ({"samples": "many"}, "Samples: expected a whole number"),
-        ({"method": "krr"}, "not one of inv, krr-pse, gp-pse"),
+        ({"method": "krr"}, "not one of inv, krr-pse, krr-pse-paper, gp-pse"),
         ({"dark": "perhaps"}, "true or false"),
         ({"channels": ["a;b"]}, "cannot be listed"),
     ],
