@@ -46,10 +46,14 @@ def test_help_imports_no_numpy():
 def test_every_setting_is_an_option(analyze, monkeypatch):
     seen = []
     monkeypatch.setattr(analysis, "analyze", lambda records, settings, progress: seen.append(settings) or 1 / 0)
-    command = """beat.npy --method gp-pse --carrier 5MHz --delay 530m --channel A --channel B --floor flat
+    command = """beat.npy --method gp-pse --carrier 5MHz --delay none --channel A --channel B --floor flat
         --max-frequency 2MHz --observation-time 1ms --integration-band 1kHz 1MHz --snr-threshold -1dB
         --keep-floor --training-samples 99 --folds 3 --group-size 4 --krr-min-frequency 9kHz --seed 7
-        --length-scale 1MHz --length-scale 2MHz --regularization 1e-3"""
+        --length-scale 1MHz --length-scale 2MHz --regularization 1e-3 --equal-lasers --kind Beat --rbw 1kHz
+        --averaging LOG --response gain.csv --drive-channel C3 --background beat.npy --wavelength 1550nm
+        --ellipse-record beat.npy --spot-offset 5kHz --rows-per-decade 20 --limit limit.csv"""
+    Path("gain.csv").write_text("0,0\n1e9,0\n", "utf-8")
+    Path("limit.csv").write_text("Offset (Hz),L (dBc/Hz)\n1e3,0\n1e6,0\n", "utf-8")
     status, _, error = analyze(*command.split())
     assert [
         field.name for field in fields(Settings) if getattr(seen[0], field.name) == getattr(Settings(), field.name)
