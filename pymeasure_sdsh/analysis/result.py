@@ -1,12 +1,17 @@
 """What an analysis returns. Spectra are one-sided, and None stands for what the record cannot give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.units import Quantity, quantity
+
+
+def dbc_per_hz(phase_noise: np.ndarray) -> np.ndarray:
+    """L(f) in dBc/Hz, from the one-sided S_φ in rad²/Hz."""
+    return 10 * np.log10(phase_noise / 2)
 
 
 @dataclass(frozen=True)
@@ -33,12 +38,23 @@ class Spectrum:
     """The laser noise that would equal all that is known of the bench's own; NaN where it is unknown."""
     upper_bound: np.ndarray = None  # type: ignore[assignment]
     """True where the bench's own noise may be much of the row, so that the laser may be quieter."""
+    averages: np.ndarray = None  # type: ignore[assignment]
+    """How many independent values the row is the mean of; NaN where it is unknown. This sets the row's own scatter,
+    and the rest of its interval is an error that it shares with its neighbours."""
+    correlation: np.ndarray = None  # type: ignore[assignment]
+    """Between the row's scatter and that of a neighbouring row, from 0 to 0.5; NaN where it is unknown."""
 
     def __post_init__(self) -> None:
-        if self.system_floor is None:
-            object.__setattr__(self, "system_floor", quantity(np.full(len(self.frequency), np.nan), "rad**2/Hz"))
-        if self.upper_bound is None:
-            object.__setattr__(self, "upper_bound", np.zeros(len(self.frequency), bool))
+        size = len(self.frequency)
+        unknown = {
+            "system_floor": quantity(np.full(size, np.nan), "rad**2/Hz"),
+            "upper_bound": np.zeros(size, bool),
+            "averages": np.full(size, np.nan),
+            "correlation": np.full(size, np.nan),
+        }
+        for name, values in unknown.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, values)
 
     @property
     def frequency_noise(self) -> Quantity:
@@ -47,7 +63,7 @@ class Spectrum:
     @property
     def ssb_phase_noise(self) -> np.ndarray:
         """L(f) in dBc/Hz, a unit that pint lacks."""
-        return 10 * np.log10(self.phase_noise.m_as("rad**2/Hz") / 2)
+        return dbc_per_hz(self.phase_noise.m_as("rad**2/Hz"))
 
 
 @dataclass(frozen=True)
@@ -181,6 +197,64 @@ class SecondPath:
 
 
 @dataclass(frozen=True)
+class SpotNoise:
+    """The noise at one offset, averaged over a band around it. All values are None outside the spectrum."""
+
+    offset: Quantity
+    band: Quantity | None = None
+    """The offsets of the first and the last row that were averaged."""
+    phase_noise: Quantity | None = None
+    low: Quantity | None = None
+    high: Quantity | None = None
+    """With `low`, the 95 % interval of `phase_noise`, in rad²/Hz."""
+    upper_bound: bool = False
+    """True where the laser's noise may be lower, because the band holds the bench's own noise or only spurs."""
+    bridged: float = 0.0
+    """The share of the averaged rows that lean on the model."""
+    spurs_left_out: int = 0
+
+    @property
+    def frequency_noise(self) -> Quantity | None:
+        if self.phase_noise is None:
+            return None
+        return quantity(self.phase_noise.m_as("rad**2/Hz") * self.offset.m_as("Hz") ** 2, "Hz**2/Hz")
+
+    @property
+    def ssb_phase_noise(self) -> float | None:
+        """L(f) in dBc/Hz. `ssb_low` and `ssb_high` are its interval."""
+        return None if self.phase_noise is None else float(dbc_per_hz(self.phase_noise.m_as("rad**2/Hz")))
+
+    @property
+    def ssb_low(self) -> float | None:
+        return None if self.low is None else float(dbc_per_hz(self.low.m_as("rad**2/Hz")))
+
+    @property
+    def ssb_high(self) -> float | None:
+        return None if self.high is None else float(dbc_per_hz(self.high.m_as("rad**2/Hz")))
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    """A limit line, and how the spectrum stands to it."""
+
+    file: str
+    verdict: str
+    """`pass`, `fail`, or `undecided` where the measurement cannot tell."""
+    reason: str
+    """The grounds for the verdict, in a sentence or two."""
+    margin: Quantity | None
+    """The line less the spectrum where that is least, in dB. It is None if they share no offset."""
+    worst_offset: Quantity | None
+    frequency: Quantity
+    phase_noise: Quantity
+    """The line's corners at `frequency`, in rad²/Hz. Between them it is straight on logarithmic axes."""
+
+    @property
+    def passed(self) -> bool:
+        return self.verdict == "pass"
+
+
+@dataclass(frozen=True)
 class Result:
     """A laser's phase noise, with all that is needed to judge it."""
 
@@ -207,6 +281,14 @@ class Result:
     """The user's name for the laser or the run."""
     simulated: bool = False
     """True if any record came from the simulator."""
+    rf_frequency: Quantity | None = None
+    rf_power: Quantity | None = None
+    """With `rf_frequency`, the AOFS's drive as the bench used it; None if it is unknown or the records differ."""
+    set_points: dict[str, str] = field(default_factory=dict)
+    """What a campaign set on other instruments, such as `{"laser.current": "100 mA"}`."""
+    spot_noise: tuple[SpotNoise, ...] = ()
+    """At each decade of the spectrum and at the settings' `spot_offsets`, in rising order."""
+    limit: LimitCheck | None = None
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

@@ -13,10 +13,12 @@ from pymeasure_sdsh.analysis.result import (
     Beat,
     CrossValidation,
     Fringes,
+    LimitCheck,
     Linewidth,
     NoiseTerm,
     Result,
     SecondPath,
+    SpotNoise,
     Spur,
     Stability,
 )
@@ -38,11 +40,18 @@ _SUFFIXES = {
     "rad": "rad",
     "V": "v",
     "dB": "db",
+    "dBm": "dbm",
+    "Hz**2/Hz": "hz2_per_hz",
     "rad**2/Hz": "rad2_per_hz",
     "V**2/Hz": "v2_per_hz",
 }
 _UNITS: dict[type, dict[str, str]] = {
-    Result: {"Hz": "carrier", "s": "delay recommended_delay", "rad**2/Hz": "noise_floor"},
+    Result: {
+        "Hz": "carrier rf_frequency",
+        "s": "delay recommended_delay",
+        "dBm": "rf_power",
+        "rad**2/Hz": "noise_floor",
+    },
     Spur: {"Hz": "frequency", "rad": "phase_rms"},
     Linewidth: {
         "Hz": "intrinsic intrinsic_uncertainty beta beta_uncertainty fwhm beta_against_time fwhm_against_time",
@@ -58,9 +67,16 @@ _UNITS: dict[type, dict[str, str]] = {
     CrossValidation: {"Hz": "length_scales length_scale excluded"},
     NoiseTerm: {"rad**2/Hz": "psd"},
     SecondPath: {"s": "delay"},
+    SpotNoise: {"Hz": "offset band", "rad**2/Hz": "phase_noise low high", "Hz**2/Hz": "frequency_noise"},
+    LimitCheck: {"dB": "margin", "Hz": "worst_offset frequency", "rad**2/Hz": "phase_noise"},
 }
-_DERIVED = {Result: ("carrier", "delay", "noise_floor"), Spur: ("power_dbc",)}
-"""Properties that are written for other programs, and not read back."""
+_DERIVED = {
+    Result: ("carrier", "delay", "noise_floor"),
+    Spur: ("power_dbc",),
+    SpotNoise: ("offset", "ssb_phase_noise", "ssb_low", "ssb_high", "frequency_noise"),
+    LimitCheck: ("passed",),
+}
+"""Written first, for people and other programs. Those that are properties are not read back."""
 
 
 def write(path: Path, result: Result, header: Header) -> None:
@@ -119,7 +135,7 @@ def _key(kind: type, name: str) -> tuple[str, str | None]:
     for unit, names in _UNITS[kind].items():
         if name in names.split():
             return f"{name}_{_SUFFIXES[unit]}", unit
-    return name, None
+    return (f"{name}_dbc_per_hz" if name.startswith("ssb_") else name), None
 
 
 def _plain(value: Any) -> Any:

@@ -27,9 +27,11 @@ COLUMNS = {
     "Bridged": ("bridged", None),
     "System floor (rad**2/Hz)": ("system_floor", "rad**2/Hz"),
     "Upper bound": ("upper_bound", None),
+    "Averages": ("averages", None),
+    "Neighbour correlation": ("correlation", None),
 }
 _FLAGS = ("bridged", "upper_bound")
-_OPTIONAL = ("system_floor", "upper_bound")
+_OPTIONAL = ("system_floor", "upper_bound", "averages", "correlation")
 """The first release did not write these columns."""
 
 
@@ -71,6 +73,5 @@ def read(path: Path) -> Spectrum:
         raise InputError(
             f"{path} is cut short, or another program has saved it in another layout. Analyse its record again."
         ) from error
-    return Spectrum(
-        **{name: quantity(values, unit) if unit else values != 0 for name, (values, unit) in stored.items()}
-    )
+    arrays = {name: quantity(values, unit) if unit else values for name, (values, unit) in stored.items()}
+    return Spectrum(**{name: values != 0 if name in _FLAGS else values for name, values in arrays.items()})
