@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError, check_format_version
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.storage import atomic
 from pymeasure_sdsh.version import __version__
+
+if TYPE_CHECKING:
+    import h5py
 
 FORMAT = "pymeasure-sdsh record"
 FORMAT_VERSION = 1
@@ -21,7 +23,7 @@ FORMAT_VERSION = 1
 class RecordWriter:
     """Takes a record's channels block by block."""
 
-    def __init__(self, file: h5py.File) -> None:
+    def __init__(self, file: "h5py.File") -> None:
         self._file = file
 
     def add(self, channel: Channel, *, dark: bool = False) -> None:
@@ -57,6 +59,8 @@ class RecordWriter:
 @contextmanager
 def write_record(path: Path) -> Iterator[RecordWriter]:
     """Write a record under a temporary name, and rename it when the block ends well. No record is ever replaced."""
+    import h5py  # slow to import
+
     if path.exists():
         raise InputError(f"{path} exists, and a record is never replaced. Choose another name.")
     with atomic(path) as partial, h5py.File(partial, "w") as file:
@@ -64,31 +68,27 @@ def write_record(path: Path) -> Iterator[RecordWriter]:
         yield RecordWriter(file)
 
 
-def read(path: Path) -> Record:
-    """Open one of our records."""
-    with ExitStack() as stack:
-        file = stack.enter_context(h5py.File(path, "r"))
-        attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
-        check_format_version(attrs.get("format_version"), FORMAT_VERSION, str(path))
-        metadata = json.loads(attrs.get("metadata", "{}"))
-        return Record(
-            _channels(file["channels"]),
-            FORMAT,
-            path,
-            delay_s=attrs.get("delay_s"),
-            rf_frequency_hz=attrs.get("rf_frequency_hz"),
-            dark=_channels(file.get("dark", {})),
-            metadata=metadata,
-            warnings=tuple(map(str, metadata.get("warnings", ()))),  # the bench's, such as a depth not granted
-            resources=stack.pop_all(),
-        )
+def read(file: "h5py.File") -> Record:
+    """The record in an open file of ours, which must stay open while it is read."""
+    attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
+    check_format_version(attrs.get("format_version"), FORMAT_VERSION, "it")
+    metadata = json.loads(attrs.get("metadata", "{}"))
+    return Record(
+        _channels(file["channels"]),
+        FORMAT,
+        delay_s=attrs.get("delay_s"),
+        rf_frequency_hz=attrs.get("rf_frequency_hz"),
+        dark=_channels(file.get("dark", {})),
+        metadata=metadata,
+        warnings=tuple(map(str, metadata.get("warnings", ()))),  # the bench's, such as a depth not granted
+    )
 
 
-def _channels(group: h5py.Group) -> tuple[Channel, ...]:
+def _channels(group: "h5py.Group") -> tuple[Channel, ...]:
     return tuple(_channel(group[str(index)]) for index in range(len(group)))
 
 
-def _channel(codes: h5py.Dataset) -> Channel:
+def _channel(codes: "h5py.Dataset") -> Channel:
     attrs = codes.attrs
     return Channel(
         attrs["name"],

@@ -12,9 +12,10 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import formats, refusals
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
-from pymeasure_sdsh.records.numpy_files import read_raw
+from pymeasure_sdsh.records.readers import signatures
+from pymeasure_sdsh.records.readers.numpy_files import read_raw
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.units import QuantityLike, positive, si
 
@@ -58,12 +59,12 @@ def open_record(
 def _read(source: Source, raw_type: str | None) -> Record:
     if source.path.is_dir():
         raise InputError("it is a folder. Give a file in it.")
-    if not (head := formats.read_head(source.path)):
+    if not (head := signatures.read_head(source.path)):
         raise InputError("it is empty. Copy or save it again.")
-    reader = formats.identify(source.path, head)
+    reader = signatures.identify(source.path, head)
     if raw_type is not None:
         # The first samples of a raw file can look like text, or like Rigol's four-byte marks.
-        if reader not in (None, "rigol:read", formats.TEXT) or formats.has_rows(head):
+        if reader not in (None, "rigol:read", signatures.TEXT) or signatures.has_rows(head):
             raise InputError("it has a format of its own. Leave out --raw-type, which is for files with no header.")
         return read_raw(source, raw_type)
     if reader is None:
@@ -71,7 +72,7 @@ def _read(source: Source, raw_type: str | None) -> Record:
             "its format is unknown, or its start is damaged. If it is raw samples, give --raw-type (such as int16) and "
             "--sample-rate. Otherwise save it as CSV; of Siglent's .bin layouts, only the SDS1000X-E's is read."
         )
-    return formats.load(reader)(source)
+    return signatures.load(reader)(source)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from records.scope_files import CODES, RATE, load
 
 from pymeasure_sdsh import InputError
-from pymeasure_sdsh.records.text import rows as row_parser
+from pymeasure_sdsh.records.readers.text import rows as row_parser
 
 VOLTS = CODES / 100
 

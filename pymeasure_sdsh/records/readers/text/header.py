@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records import headings, refusals
-from pymeasure_sdsh.records.text import cells
-from pymeasure_sdsh.records.text.layout import Layout
+from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.readers.text.layout import Layout
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _INTERVAL = r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|dt"

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.table import Column, to_record
 from pymeasure_sdsh.records.record import Channel, Record
-from pymeasure_sdsh.records.table import Column, to_record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _LEAD_IN = 28

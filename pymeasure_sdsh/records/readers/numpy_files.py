@@ -10,9 +10,9 @@ from numpy.lib import format as npy
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.readers.table import complex_channel
+from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.records.table import complex_channel
-from pymeasure_sdsh.records.variables import Variables
 
 
 def read_raw(source: Source, raw_type: str) -> Record:

@@ -9,19 +9,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pymeasure_sdsh.records import hdf5, headings, keysight, refusals
+from pymeasure_sdsh.records import hdf5, refusals
 from pymeasure_sdsh.records.binary import Source, full_scale
+from pymeasure_sdsh.records.readers import headings, keysight
+from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Channel, Record, as_segments, part_of
 from pymeasure_sdsh.records.timebase import rate_from_interval
-from pymeasure_sdsh.records.variables import Variables
 
 
 def read(source: Source) -> Record:
     file = source.resources.enter_context(h5py.File(source.path, "r"))
     if _plain(file.attrs.get("format")) == hdf5.FORMAT:
-        record = hdf5.read(source.path)
-        source.resources.enter_context(record)
-        return record
+        return hdf5.read(file)
     if "Waveforms" in file and all("XInc" in group.attrs for group in file["Waveforms"].values()):
         return _read_keysight(file["Waveforms"])
 

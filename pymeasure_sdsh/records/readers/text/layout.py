@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records.text import cells
-from pymeasure_sdsh.records.text.cells import NO_SEPARATOR, WHITESPACE
-from pymeasure_sdsh.records.text.titles import find_titles
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.readers.text.cells import NO_SEPARATOR, WHITESPACE
+from pymeasure_sdsh.records.readers.text.titles import find_titles
 
 HEAD = 1 << 21
 """The characters in which the header must end."""

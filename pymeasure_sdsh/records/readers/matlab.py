@@ -7,9 +7,9 @@ import numpy as np
 
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source, label
+from pymeasure_sdsh.records.readers.table import complex_channel
+from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.records.table import complex_channel
-from pymeasure_sdsh.records.variables import Variables
 
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _V5_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 15, 16, 17, 18}

@@ -9,7 +9,8 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.records.timebase import CoarseTimes, even_spacing
 from pymeasure_sdsh.units import si

@@ -12,8 +12,8 @@ import pandas as pd
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
-from pymeasure_sdsh.records.text import cells
-from pymeasure_sdsh.records.text.layout import Layout
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.readers.text.layout import Layout
 
 _CHUNK = 1 << 22
 _LONGEST_LINE = 1 << 16

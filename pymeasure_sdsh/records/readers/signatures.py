@@ -6,11 +6,11 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
-from pymeasure_sdsh.records import matlab, rohde_schwarz, siglent
 from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records.readers import matlab, rohde_schwarz, siglent
+from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
+from pymeasure_sdsh.records.readers.text.header import is_result
 from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.records.text.encoding import decode, is_text
-from pymeasure_sdsh.records.text.header import is_result
 from pymeasure_sdsh.storage import PARTIAL
 
 TEXT = "text.reader:read"

@@ -9,9 +9,9 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.readers.text.encoding import decode
 from pymeasure_sdsh.records.record import Channel, Record, part_of
-from pymeasure_sdsh.records.text.encoding import decode
-from pymeasure_sdsh.records.timebase import rate_from_interval
+from pymeasure_sdsh.records.timebase import even_spacing, rate_from_interval
 
 _HEADER_LIMIT = 1 << 22
 _FORMATS = {"INT8": "i1", "INT16": "i2", "FLOAT": "f4"}
@@ -131,8 +131,7 @@ def _binary_traces(file: BinaryFile, header: _Header, samples: int) -> list[Chan
 
 
 def _text_traces(source: Source, header: _Header, samples: int) -> list[Channel]:
-    from pymeasure_sdsh.records.text.reader import read_columns
-    from pymeasure_sdsh.records.timebase import even_spacing
+    from pymeasure_sdsh.records.readers.text.reader import read_columns
 
     channels, segments = len(header.slots()), header.count("NumberOfAcquisitions", 1)
     file = source.open()

@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.table import OVER_RANGE, Column, clip_over_range, to_record
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.readers.text.encoding import encoding_of
+from pymeasure_sdsh.records.readers.text.header import is_result, read_header
+from pymeasure_sdsh.records.readers.text.layout import HEAD, Layout, find_layout
+from pymeasure_sdsh.records.readers.text.rows import RowParser
 from pymeasure_sdsh.records.record import Record, part_of
-from pymeasure_sdsh.records.table import OVER_RANGE, Column, clip_over_range, to_record
-from pymeasure_sdsh.records.text import cells
-from pymeasure_sdsh.records.text.encoding import encoding_of
-from pymeasure_sdsh.records.text.header import is_result, read_header
-from pymeasure_sdsh.records.text.layout import HEAD, Layout, find_layout
-from pymeasure_sdsh.records.text.rows import RowParser
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _EDGE_ROWS = 100
@@ -42,13 +43,13 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         stream.seek(0)
         for _ in range(layout.first_line):
             stream.readline()
-        cache, parser, extent = source.cache(), RowParser(layout), _Extent(len(layout.columns))
+        cache, parser, filled_rows = source.cache(), RowParser(layout), _FilledRows(len(layout.columns))
         for block in parser.blocks(stream):
-            extent.add(block)
+            filled_rows.add(block)
             cache.write(np.ascontiguousarray(block).data)
             source.progress("Reading text", file.stream.tell() / file.size)
 
-    rows, warnings = extent.rows, [*layout.warnings, *header.warnings]
+    rows, warnings = filled_rows.rows, [*layout.warnings, *header.warnings]
     if samples and rows < samples * segments:
         raise refusals.truncated(samples * segments, rows, "rows")
     if rows % segments or (samples and segments > 1 and rows // segments >= 2 * samples):
@@ -70,10 +71,12 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             "Save each in a file of its own."
         )
 
-    if not (kept := np.flatnonzero(extent.last >= 0)).size:
+    if not (kept := np.flatnonzero(filled_rows.last >= 0)).size:
         raise InputError("all of its values are empty or NaN.")
     # Channels stay aligned: the rows at either end in which one of them is empty are left out of all.
-    first, last = (int(extent.first[kept].max()), int(extent.last[kept].min())) if segments == 1 else (0, rows - 1)
+    first, last = (
+        (int(filled_rows.first[kept].max()), int(filled_rows.last[kept].min())) if segments == 1 else (0, rows - 1)
+    )
     if first > last:
         raise InputError("its columns have no row in common. Save each channel in a file of its own.")
     if (lost := rows - (last - first + 1)) > _EDGE_ROWS:
@@ -86,7 +89,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         channel = binary.channel(name, 8 * index, float, rows // segments, segments=segments, stride=stride)
         if lost:
             channel = part_of(channel, first, last - first + 1)
-        if extent.over_range[index]:
+        if filled_rows.over_range[index]:
             channel = clip_over_range(channel)
         columns.append(Column(replace(channel, sample_rate_hz=header.rate_hz), unit))
     return [_without_preamble(columns[0])] if len(columns) == 1 else columns, warnings
@@ -110,7 +113,7 @@ def _layout(stream: io.TextIOWrapper) -> Layout:
     return find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines)
 
 
-class _Extent:
+class _FilledRows:
     """Each column's first and last row with a value, and whether it has over-range marks."""
 
     def __init__(self, columns: int) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source, full_scale, label
+from pymeasure_sdsh.records.readers.table import complex_channel
 from pymeasure_sdsh.records.record import Channel, Record
-from pymeasure_sdsh.records.table import complex_channel
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 # Where each version keeps its vertical axis, its time axis and its first frame's curve offsets.

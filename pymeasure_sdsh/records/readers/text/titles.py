@@ -2,9 +2,9 @@
 
 import re
 
-from pymeasure_sdsh.records import headings
-from pymeasure_sdsh.records.text import cells
-from pymeasure_sdsh.records.text.cells import NO_SEPARATOR, WHITESPACE
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.readers.text.cells import NO_SEPARATOR, WHITESPACE
 
 _NEAR = 5
 """Headings stand within this many lines of the numbers."""

@@ -9,10 +9,11 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import headings, refusals
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.table import Column, clip_over_range, to_record
 from pymeasure_sdsh.records.record import Channel, Record
-from pymeasure_sdsh.records.table import Column, clip_over_range, to_record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 MOST_CHANNELS = 64
