@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError, SdshError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records import refusals, registry
 from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import signatures
 from pymeasure_sdsh.records.readers.numpy_files import read_raw
 from pymeasure_sdsh.records.record import Channel, Record
@@ -47,8 +49,11 @@ def open_record(
         warnings = list(record.warnings)
         if record.format in _SCREEN_FORMATS and (samples := channels[0].samples) <= _SCREEN_POINTS:
             warnings.append(
-                f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "
-                "Export the whole memory."
+                Notice(
+                    f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "
+                    "Export the whole memory.",
+                    Code.SCREEN_TRACE,
+                )
             )
         record = replace(record, channels=channels, dark=_checked(record.dark, path), warnings=tuple(warnings))
         if rate is not None:
@@ -58,19 +63,25 @@ def open_record(
 
 def _read(source: Source, raw_type: str | None) -> Record:
     if source.path.is_dir():
-        raise InputError("it is a folder. Give a file in it.")
+        raise InputError("it is a folder. Give a file in it.", code=Code.UNREADABLE)
     if not (head := signatures.read_head(source.path)):
-        raise InputError("it is empty. Copy or save it again.")
+        raise InputError("it is empty. Copy or save it again.", code=Code.DAMAGED)
+    if raw_type is None and (own := registry.find(source.path, head)):
+        return source.resources.enter_context(own.read(source.path))
     reader = signatures.identify(source.path, head)
     if raw_type is not None:
         # The first samples of a raw file can look like text, or like Rigol's four-byte marks.
         if reader not in (None, "rigol:read", signatures.TEXT) or signatures.has_rows(head):
-            raise InputError("it has a format of its own. Leave out --raw-type, which is for files with no header.")
+            raise InputError(
+                "it has a format of its own. Leave out `raw_type`, which is for files with no header.",
+                code=Code.WRONG_RAW_TYPE,
+            )
         return read_raw(source, raw_type)
     if reader is None:
         raise InputError(
-            "its format is unknown, or its start is damaged. If it is raw samples, give --raw-type (such as int16) and "
-            "--sample-rate. Otherwise save it as CSV; of Siglent's .bin layouts, only the SDS1000X-E's is read."
+            "its format is unknown, or its start is damaged. If it is raw samples, give `raw_type` (such as int16) and "
+            "`sample_rate`. Otherwise save it as CSV; of Siglent's .bin layouts, only the SDS1000X-E's is read.",
+            code=Code.UNKNOWN_FORMAT,
         )
     return signatures.load(reader)(source)
 
@@ -83,15 +94,19 @@ def _naming(path: Path) -> Iterator[None]:
     except InputError as error:
         if str(path) in str(error):
             raise
-        raise InputError(f"{path}: {error}") from error
+        raise error.about(str(path)) from error
     except (SdshError, ImportError):
         raise
     except MemoryError as error:
-        raise InputError(f"{path}: its format has to be loaded whole, and it does not fit in memory.") from error
+        raise InputError(
+            f"{path}: its format has to be loaded whole, and it does not fit in memory.", code=Code.OVER_LIMIT
+        ) from error
     except Exception as error:
         if isinstance(error, OSError) and error.errno and error.strerror:
-            raise InputError(f"{path}: it cannot be read: {error.strerror}.") from error
-        raise InputError(f"{path}: {refusals.damaged(f'{type(error).__name__}: {str(error)[:200]}')}") from error
+            raise InputError(f"{path}: it cannot be read: {error.strerror}.", code=Code.UNREADABLE) from error
+        raise InputError(
+            f"{path}: {refusals.damaged(f'{type(error).__name__}: {str(error)[:200]}')}", code=Code.DAMAGED
+        ) from error
 
 
 def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
@@ -121,9 +136,12 @@ def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
 
 def _at_rate(record: Record, rate: float) -> Record:
     own = dict.fromkeys(channel.sample_rate_hz for channel in record.channels)
-    warnings = [warning for warning in record.warnings if "--sample-rate" not in warning]
+    warnings = [warning for warning in record.warnings if Notice.of(warning).code != Code.RATE_DOUBTFUL]
     warnings += [
-        f"The stated sample rate, {si(rate, 'S/s', 8)}, was used, although the file gives {si(other, 'S/s', 8)}."
+        Notice(
+            f"The stated sample rate, {si(rate, 'S/s', 8)}, was used, although the file gives {si(other, 'S/s', 8)}.",
+            Code.RATE_OVERRIDDEN,
+        )
         for other in own
         if other and not math.isclose(other, rate, rel_tol=1e-6)
     ]

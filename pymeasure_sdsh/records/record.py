@@ -10,6 +10,7 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.units import Quantity, QuantityLike, positive, quantity
 
 BLOCK = 1 << 21
@@ -53,7 +54,9 @@ def part_of(channel: Channel, first: int, samples: int) -> Channel:
 def as_segments(parts: Sequence[Channel]) -> Channel:
     """Acquisitions that a file stores one by one, as the segments of one channel."""
     if len({(part.samples, part.sample_rate_hz) for part in parts}) != 1:
-        raise InputError("its segments differ in length or sample rate. Save each in a file of its own.")
+        raise InputError(
+            "its segments differ in length or sample rate. Save each in a file of its own.", code=Code.NOT_CONTINUOUS
+        )
     return replace(parts[0], segments=len(parts), read=lambda segment, a, b: parts[segment].read(0, a, b))
 
 
@@ -100,7 +103,9 @@ class Record:
             if len(found := [channel for channel in self.channels if match(channel.name) == match(name)]) == 1:
                 return found[0]
         names = ", ".join(repr(channel.name) for channel in self.channels)
-        raise InputError(f"{self.path or 'The record'} has no channel {name!r}. It has {names}.")
+        raise InputError(
+            f"{self.path or 'The record'} has no channel {name!r}. It has {names}.", code=Code.NO_SUCH_CHANNEL
+        )
 
     def close(self) -> None:
         self.resources.close()

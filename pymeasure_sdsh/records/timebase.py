@@ -10,6 +10,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.record import Channel
 
 _BLOCK = 1 << 16
@@ -66,7 +67,9 @@ def even_spacing(times: Channel, progress: Progress) -> Spacing:
     fits = [_fit(times, segment, progress) for segment in range(times.segments)]
     best = min(fits, key=lambda fit: fit.uncertainty)
     if any(abs(fit.interval / best.interval - 1) > 2 * (fit.uncertainty + best.uncertainty) + 1e-6 for fit in fits):
-        raise InputError("its segments differ in sample rate. Save each in a file of its own.")
+        raise InputError(
+            "its segments differ in sample rate. Save each in a file of its own.", code=Code.NOT_CONTINUOUS
+        )
     return best
 
 
@@ -81,7 +84,8 @@ def _fit(times: Channel, segment: int, progress: Progress) -> Spacing:
         where = f"sample {row + 1:,}" + (f" of segment {segment + 1}" if times.segments > 1 else "")
         return InputError(
             f"its column {times.name!r} {fault} at {where}. The phase needs one continuous, evenly sampled "
-            "acquisition: export the record again, or keep only the rows on one side of that place."
+            "acquisition: export the record again, or keep only the rows on one side of that place.",
+            code=Code.NOT_CONTINUOUS,
         )
 
     origin, last = (float(times.read(segment, row, row + 1)[0]) for row in (0, times.samples - 1))

@@ -170,7 +170,7 @@ def test_raw_integer_iq(tmp_path, raw_type, stored):
 def test_raw(tmp_path, raw_type, samples):
     samples.tofile(tmp_path / "a.raw")
     assert_array_equal(load(tmp_path / "a.raw", raw_type=raw_type)[1]["CH1"], [samples])
-    with pytest.raises(InputError, match="--raw-type"):
+    with pytest.raises(InputError, match="`raw_type`"):
         load(tmp_path / "a.raw")
 
 
@@ -183,5 +183,5 @@ def test_raw_refused(tmp_path, raw_type, cause):
 
 def test_a_header_is_never_read_as_raw_samples(tmp_path):
     np.save(tmp_path / "a.npy", CODES)
-    with pytest.raises(InputError, match="Leave out --raw-type"):
+    with pytest.raises(InputError, match="Leave out `raw_type`"):
         load(tmp_path / "a.npy", raw_type="int16")

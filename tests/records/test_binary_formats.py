@@ -217,5 +217,5 @@ def test_rigol_wfm_of_a_ds1000e(save):
 )
 def test_a_missing_extra_is_named(save, monkeypatch, module, start, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf'pip install "pymeasure-sdsh\[{extra}\]"'):
+    with pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]"'):
         load(save(start + bytes(100)))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source, label
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.record import Channel, Record, as_segments
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
@@ -42,7 +43,8 @@ def read(source: Source) -> Record:
                 if width != 4 or size != points * width:
                     raise InputError(
                         "its header's counts disagree with its data, as some Rigol MSO5000 firmware writes them. "
-                        "Save the record as CSV."
+                        "Save the record as CSV.",
+                        code=Code.DAMAGED,
                     )
                 channel = file.channel(label(name) or f"CH{number}", start, "<f4", points, rate_from_interval(interval))
                 found[channel.name].append(channel)

@@ -7,6 +7,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source, full_scale, label
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
@@ -57,7 +58,10 @@ def read(source: Source) -> Record:
     if kind == _HISTOGRAM:
         raise refusals.not_analogue()
     if kind in (_INTERLEAVED, _CENTERED_RIS):
-        raise InputError("it was interleaved from many triggers (RIS), which scrambles the phase. Sample in real time.")
+        raise InputError(
+            "it was interleaved from many triggers (RIS), which scrambles the phase. Sample in real time.",
+            code=Code.NOT_CONTINUOUS,
+        )
 
     dtype = np.dtype(order + ("i2" if any(word) else "i1"))
     points, first, last = header["points"]

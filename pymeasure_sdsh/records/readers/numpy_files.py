@@ -10,6 +10,7 @@ from numpy.lib import format as npy
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.table import complex_channel
 from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Record
@@ -24,12 +25,16 @@ def read_raw(source: Source, raw_type: str) -> Record:
         dtype = np.dtype(name.replace("ci", "int")).newbyteorder(">" if order == ">" else "<")
     except TypeError as error:
         raise InputError(
-            f"--raw-type {raw_type!r} is not a type with its width, such as int8, int16, >i2, float32 or complex64."
+            f"`raw_type` {raw_type!r} is not a type with its width, such as int8, int16, >i2, float32 or complex64.",
+            code=Code.WRONG_RAW_TYPE,
         ) from error
     file = source.open()
     samples, rest = divmod(file.size, stride := parts * dtype.itemsize)
     if rest:
-        raise InputError(f"its {file.size:,} bytes are no whole number of {raw_type}: truncated, or of another type.")
+        raise InputError(
+            f"its {file.size:,} bytes are no whole number of {raw_type}: truncated, or of another type.",
+            code=Code.WRONG_RAW_TYPE,
+        )
     channels = [file.channel("CH1", part * dtype.itemsize, dtype, samples, stride=stride) for part in range(parts)]
     return Record((channels[0] if parts == 1 else complex_channel("IQ", *channels),), f"raw {raw_type}")
 
@@ -37,7 +42,10 @@ def read_raw(source: Source, raw_type: str) -> Record:
 def read_npy(source: Source) -> Record:
     variables, file = Variables(), source.open()
     if _add(variables, "", file, 0, file.size).hasobject:
-        raise InputError("it holds pickled Python objects, which are never loaded. Save a plain array of numbers.")
+        raise InputError(
+            "it holds pickled Python objects, which are never loaded. Save a plain array of numbers.",
+            code=Code.UNKNOWN_FORMAT,
+        )
     return variables.record("NumPy npy", source.progress)
 
 
@@ -46,7 +54,10 @@ def read_npz(source: Source) -> Record:
     with zipfile.ZipFile(file.stream) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise InputError("it is a spreadsheet or a zip archive. Save the sheet as CSV, or unpack the archive.")
+            raise InputError(
+                "it is a spreadsheet or a zip archive. Save the sheet as CSV, or unpack the archive.",
+                code=Code.UNKNOWN_FORMAT,
+            )
         for member in members:
             if member.compress_type == zipfile.ZIP_STORED:
                 holder, start = file, member.header_offset + 30 + sum(file.unpack("<HH", member.header_offset + 26))

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
@@ -31,5 +33,8 @@ def read(source: Source) -> Record:
         channels.append(replace(channel, name=trace.name.replace(" ", ""), sample_rate_hz=rate))
     if not channels:
         raise refusals.not_analogue()
-    warning = "The volts in this Rigol family's .wfm files can be off by 14 % or so. Frequency and phase are not."
+    warning = Notice(
+        "The volts in this Rigol family's .wfm files can be off by 14 % or so. Frequency and phase are not.",
+        Code.VOLTS_DOUBTFUL,
+    )
     return Record(tuple(channels), "Rigol wfm", warnings=(warning,) if waveform.parser_name in _UNSURE_VOLTS else ())

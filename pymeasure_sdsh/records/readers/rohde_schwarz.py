@@ -9,6 +9,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text.encoding import decode
 from pymeasure_sdsh.records.record import Channel, Record, part_of
 from pymeasure_sdsh.records.timebase import even_spacing, rate_from_interval
@@ -65,13 +66,19 @@ class _Header:
         for name, code in _FORMATS.items():
             if name in self.text("SignalFormat"):
                 return np.dtype("<" + code)
-        raise InputError(f"its SignalFormat {self.text('SignalFormat')!r} is unknown. Export float or integer values.")
+        raise InputError(
+            f"its SignalFormat {self.text('SignalFormat')!r} is unknown. Export float or integer values.",
+            code=Code.UNKNOWN_FORMAT,
+        )
 
 
 def read(source: Source) -> Record:
     other = companion(source.path)
     if not other.is_file():
-        raise InputError(f"it is one file of a Rohde & Schwarz pair. Copy the other, {other.name}, to the same folder.")
+        raise InputError(
+            f"it is one file of a Rohde & Schwarz pair. Copy the other, {other.name}, to the same folder.",
+            code=Code.UNREADABLE,
+        )
     header_path, samples_path = (other, source.path) if is_samples(source.path) else (source.path, other)
     text = decode(source.open(header_path).peek(0, _HEADER_LIMIT))
     header = _parse(text)
@@ -122,7 +129,8 @@ def _binary_traces(file: BinaryFile, header: _Header, samples: int) -> list[Chan
     if file.size != size:
         raise InputError(
             f"its samples take {file.size:,} bytes, and its header describes {size:,}. Check that both files are "
-            "from one export, made without time stamps."
+            "from one export, made without time stamps.",
+            code=Code.DAMAGED,
         )
     return [
         file.channel("", 8 + time + index * dtype.itemsize, dtype, stored, segments=segments, stride=row)
@@ -138,16 +146,23 @@ def _text_traces(source: Source, header: _Header, samples: int) -> list[Channel]
     if header.dtype().itemsize == 1 and not re.fullmatch(r"[-+\d.,;eE\s]*", decode(file.peek(0, 4096))):
         row = 2 * channels + 1  # raw mode may write each code as a byte, between commas and before CR LF
         if file.size != segments * samples * row or file.peek(row - 2, 2) != b"\r\n":
-            raise InputError("its samples are raw bytes in rows of uneven length. Export it as .bin, or in volts.")
+            raise InputError(
+                "its samples are raw bytes in rows of uneven length. Export it as .bin, or in volts.",
+                code=Code.UNKNOWN_FORMAT,
+            )
         return [file.channel("", 2 * index, "i1", samples, segments=segments, stride=row) for index in range(channels)]
 
     traces = [column.channel for column in read_columns(source, samples, segments)[0]]
     if len(traces) == channels + 1:
         spacing = even_spacing(replace(traces.pop(0), name="time"), source.progress)
         if abs(spacing.interval / header.number("Resolution") - 1) > 1e-3 + spacing.uncertainty:
-            raise InputError("its time column contradicts its header. Check that both files are from one export.")
+            raise InputError(
+                "its time column contradicts its header. Check that both files are from one export.", code=Code.DAMAGED
+            )
     if len(traces) != channels or traces[0].samples not in (samples, header.count("SignalHardwareRecordLength")):
-        raise InputError("its columns or rows do not match its header. Check that both files are from one export.")
+        raise InputError(
+            "its columns or rows do not match its header. Check that both files are from one export.", code=Code.DAMAGED
+        )
     return traces
 
 

@@ -6,6 +6,7 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
+from pymeasure_sdsh.records import registry
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.readers import matlab, rohde_schwarz, siglent
 from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
@@ -87,6 +88,8 @@ def is_record(path: str | PathLike[str]) -> bool:
         head = read_head(path)
     except OSError:
         return suffix in _TABLE_SUFFIXES | _TEXT_SUFFIXES
+    if registry.find(path, head):
+        return True
     if suffix in _TABLE_SUFFIXES:
         return not is_result(decode(head))
     reader = identify(path, head)

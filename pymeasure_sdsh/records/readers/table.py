@@ -10,6 +10,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.records.timebase import CoarseTimes, even_spacing
@@ -43,14 +44,18 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
     if any(spectral) and (spectral[0] or not signals or not axes):
         raise refusals.spectrum()
     if not signals:
-        raise InputError(" ".join(["it holds times but no signal.", *warnings, "Export the beat's channel again."]))
+        raise InputError(
+            " ".join(["it holds times but no signal.", *warnings, "Export the beat's channel again."]),
+            code=Code.NO_WAVEFORM,
+        )
     signals = [index for index in signals if not headings.is_envelope(columns[index].channel.name)]
     if not signals or (axes and _holds_pairs(columns[axes[0]], columns[signals[0]])):
         raise refusals.peak_detect()
     if all(_alternates(columns[index].head()) for index in signals):
         raise InputError(
             "its values alternate between high and low: it is a peak-detect record, or its beat lies at half the "
-            "sample rate. Acquire again in sample mode, at over twice the beat's frequency."
+            "sample rate. Acquire again in sample mode, at over twice the beat's frequency.",
+            code=Code.PEAK_DETECT,
         )
 
     notes = list(warnings)
@@ -104,7 +109,10 @@ def _numbers_one_segment(column: Column) -> bool:
     if (head % 1).any() or (head[1:] < head[:-1]).any() or _counts(column):
         return False
     if last != head[0]:
-        raise InputError(f"its column {channel.name!r} numbers several segments. Save each in a file of its own.")
+        raise InputError(
+            f"its column {channel.name!r} numbers several segments. Save each in a file of its own.",
+            code=Code.NOT_CONTINUOUS,
+        )
     return True
 
 
@@ -173,7 +181,9 @@ def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
         spacing = even_spacing(replace(axis.channel, name=name), progress)
     except CoarseTimes:
         if not stated:
-            notes.append(f"The column {name!r} has too few digits to give a rate. Give --sample-rate.")
+            notes.append(
+                refusals.doubtful_rate(f"The column {name!r} has too few digits to give a rate. Give `sample_rate`.")
+            )
         return stated
     if _counts(axis):
         return stated
@@ -186,29 +196,39 @@ def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
             if not stated:
                 unit = f"the unknown unit {axis.unit!r}" if axis.unit else "no unit"
                 notes.append(
-                    f"The column {name!r} has {unit}, so it gives no rate. Give --sample-rate, unless the file is a "
-                    "spectrum."
+                    refusals.doubtful_rate(
+                        f"The column {name!r} has {unit}, so it gives no rate. Give `sample_rate`, unless the file "
+                        "is a spectrum."
+                    )
                 )
             elif not axis.unit:
                 notes.append(
-                    f"The column {name!r} rises by {spacing.interval:.6g} a row, which the header's "
-                    f"{si(stated, 'S/s')} does not explain. If rows were left out, give --sample-rate."
+                    refusals.doubtful_rate(
+                        f"The column {name!r} rises by {spacing.interval:.6g} a row, which the header's "
+                        f"{si(stated, 'S/s')} does not explain. If rows were left out, give `sample_rate`."
+                    )
                 )
             return stated
         else:
             unit_s = 1.0
             if spacing.interval > 1.5e-7:  # slow for a beat; 6 GS/s in ms would look like this
                 notes.append(
-                    f"The column {name!r} states no unit, and was read as seconds: {si(spacing.rate(1), 'S/s')}. "
-                    "If that is wrong, give --sample-rate."
+                    refusals.doubtful_rate(
+                        f"The column {name!r} states no unit, and was read as seconds: {si(spacing.rate(1), 'S/s')}. "
+                        "If that is wrong, give `sample_rate`."
+                    )
                 )
     rate = spacing.rate(unit_s)
     if stated and isclose(stated * spacing.interval * unit_s, 1, rel_tol=spacing.uncertainty):
         return stated
     if stated and not isclose(stated, rate, rel_tol=5e-3):  # a header may be rounded to three digits
         notes.append(
-            f"The header states {si(stated, 'S/s')}, but the time column gives {si(rate, 'S/s')}, which was used."
+            refusals.doubtful_rate(
+                f"The header states {si(stated, 'S/s')}, but the time column gives {si(rate, 'S/s')}, which was used."
+            )
         )
     elif spacing.uncertainty > 1e-3:
-        notes.append(f"The time column gives the sample rate to only {spacing.uncertainty:.1%}.")
+        notes.append(
+            refusals.doubtful_rate(f"The time column gives the sample rate to only {spacing.uncertainty:.1%}.")
+        )
     return rate

@@ -10,6 +10,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source, full_scale, label
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.table import complex_channel
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.records.timebase import rate_from_interval
@@ -25,7 +26,10 @@ def read_wfm(source: Source) -> Record:
     file = source.open()
     mark, version = file.unpack("2s5x3s", 0)
     if version not in _WFM_OFFSETS:
-        raise InputError(f"it is a WFM#{label(version)} file, and we read up to WFM#003. Save it as CSV or MAT.")
+        raise InputError(
+            f"it is a WFM#{label(version)} file, and we read up to WFM#003. Save it as CSV or MAT.",
+            code=Code.UNKNOWN_FORMAT,
+        )
     order = "<" if mark == b"\x0f\x0f" else ">"
     vertical, horizontal, curve = _WFM_OFFSETS[version]
     width, buffer, name, more_frames = file.unpack(order + "BI20x32sI", 15)
@@ -68,8 +72,10 @@ def read_wfm(source: Source) -> Record:
         (stated,) = struct.unpack(order + "d", match[1])
         if not math.isclose(stated, rate, rel_tol=1e-4):
             warnings.append(
-                f"The IQ settings state {stated:g} S/s, but the time axis gives {rate:g} S/s, which was used. "
-                "If that is wrong, give --sample-rate."
+                refusals.doubtful_rate(
+                    f"The IQ settings state {stated:g} S/s, but the time axis gives {rate:g} S/s, which was used. "
+                    "If that is wrong, give `sample_rate`."
+                )
             )
     return Record((channel,), "Tektronix wfm", warnings=tuple(warnings))
 

@@ -8,9 +8,11 @@ from math import isclose
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.table import Column, clip_over_range, to_record
 from pymeasure_sdsh.records.record import Channel, Record
@@ -39,7 +41,8 @@ class Variables:
         if len(long) > 2 or (len(long) == 2 and min(long) > MOST_CHANNELS):
             raise InputError(
                 f"its array {name or 'of samples'} has the shape {shape}. Save one row or column for each channel, "
-                f"{MOST_CHANNELS} at most."
+                f"{MOST_CHANNELS} at most.",
+                code=Code.OVER_LIMIT,
             )
         axis = shape.index(max(long))
         self.arrays[name] = [trace(axis, index) for index in range(min(long) if len(long) == 2 else 1)]
@@ -60,14 +63,16 @@ class Variables:
     def record(self, format: str, progress: Progress) -> Record:
         """The longest arrays are the record."""
         if not self.arrays:
-            raise InputError("it holds no array of numbers.")
+            raise InputError("it holds no array of numbers.", code=Code.NO_WAVEFORM)
         longest = max(traces[0].samples for traces in self.arrays.values())
         columns, warnings = [], []
         for path, traces in self.arrays.items():
             if traces[0].samples == longest:
                 columns += self._columns(path, traces)
             elif traces[0].samples > MOST_CHANNELS:
-                warnings.append(f"The array {path!r} was left out: it is shorter than the others.")
+                warnings.append(
+                    Notice(f"The array {path!r} was left out: it is shorter than the others.", Code.LEFT_OUT)
+                )
         return to_record(columns, format, progress, warnings)
 
     def _columns(self, path: str, traces: list[Channel]) -> list[Column]:
@@ -82,7 +87,9 @@ class Variables:
         rates = [value for key, value in numbers.items() if _RATE.fullmatch(key)]
         rates += [rate_from_interval(value) for key, value in numbers.items() if _INTERVAL.fullmatch(key)]
         if not all(isclose(rate, rates[0], rel_tol=1e-6) for rate in rates):
-            raise InputError("its variables state different sample rates. Save it with only the record's own.")
+            raise InputError(
+                "its variables state different sample rates. Save it with only the record's own.", code=Code.AMBIGUOUS
+            )
 
         group, _, leaf = path.rpartition("/")
         name, unit = headings.split(group if group and leaf == "Data" else leaf)

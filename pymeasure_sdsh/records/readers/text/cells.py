@@ -5,6 +5,7 @@ import math
 import re
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.codes import Code
 
 WHITESPACE = " "
 NO_SEPARATOR = "\x1f"
@@ -70,6 +71,7 @@ def decimal_marks(columns: list[list[str]]) -> list[str]:
     if marked and (among_whole or (len(columns) > 1 and any("," in cell for cell in columns[0]))):
         raise InputError(
             f"the number {marked[0]!r} is ambiguous: its mark may be decimal or may group thousands. "
-            "Save the file without thousands separators."
+            "Save the file without thousands separators.",
+            code=Code.AMBIGUOUS,
         )
     return ["," if marked and "," in marked[0] else "."] * len(columns)

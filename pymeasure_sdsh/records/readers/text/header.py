@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.layout import Layout
@@ -67,7 +68,9 @@ def read_header(layout: Layout) -> Header:
         rates += [rate_from_interval(interval)] if interval else []
     if rates and max(rates) > 1.01 * min(rates):
         if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
-            raise InputError("its header states different sample rates. Delete the lines that do not apply.")
+            raise InputError(
+                "its header states different sample rates. Delete the lines that do not apply.", code=Code.AMBIGUOUS
+            )
         rates = []
 
     def count(key: str) -> int | None:
@@ -75,7 +78,7 @@ def read_header(layout: Layout) -> Header:
         return next((int(value) for value in found if value.is_integer()), None)
 
     samples = None if any(map(_GATED.search, lines)) else count(_SAMPLES)  # a gate saves a part of the record
-    warnings = [refusals.AVERAGED] if any(map(_AVERAGED.search, lines)) else []
+    warnings: list[str] = [refusals.AVERAGED] if any(map(_AVERAGED.search, lines)) else []
     return Header(rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings)
 
 

@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.cells import NO_SEPARATOR, WHITESPACE
 from pymeasure_sdsh.records.readers.text.titles import find_titles
@@ -71,8 +73,8 @@ def find_layout(lines: list[str]) -> Layout:
     noted = [len(row) for row in early + rows if any(cell and not cells.is_number(cell) for cell in row)]
     width = max([columns[-1] + 1, *noted])
     digits = Counter(place for row in early for place, cell in enumerate(row) if re.search(r"\d", cell))
-    warnings = [
-        f"Column {place + 1} was left out: its cells are not plain numbers."
+    warnings: list[str] = [
+        Notice(f"Column {place + 1} was left out: its cells are not plain numbers.", Code.LEFT_OUT)
         for place, count in digits.items()
         if place not in columns and count > 0.9 * len(early)
     ]
@@ -99,12 +101,16 @@ def _first_row(lines: list[str], separator: str, columns: list[int], typical: li
 
 def _no_rows() -> InputError:
     return InputError(
-        "it has no rows of numbers. A record in text has a row for each sample, with a plain real number in each cell."
+        "it has no rows of numbers. A record in text has a row for each sample, with a plain real number in each cell.",
+        code=Code.NO_WAVEFORM,
     )
 
 
 def _too_wide() -> InputError:
-    return InputError(f"it has over {MOST_COLUMNS} columns. Save a row for each sample and a column for each channel.")
+    return InputError(
+        f"it has over {MOST_COLUMNS} columns. Save a row for each sample and a column for each channel.",
+        code=Code.OVER_LIMIT,
+    )
 
 
 def _separator(sample: list[str], lines: list[str]) -> str:
@@ -129,7 +135,8 @@ def _separator(sample: list[str], lines: list[str]) -> str:
         if suspects := [line for line in suspects if '"' not in line]:
             raise InputError(
                 f"the row {suspects[0][:60]!r} is ambiguous: commas both separate its columns and stand inside its "
-                "numbers. Save it with semicolons or tabs between the columns."
+                "numbers. Save it with semicolons or tabs between the columns.",
+                code=Code.AMBIGUOUS,
             )
     return separator
 

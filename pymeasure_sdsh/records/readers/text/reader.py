@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.table import OVER_RANGE, Column, clip_over_range, to_record
 from pymeasure_sdsh.records.readers.text import cells
@@ -58,29 +60,41 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
     if parser.comment_line and not timed:
         raise InputError(
             f"the comment on line {parser.comment_line:,} may part two acquisitions, and no time column is named to "
-            "tell. Delete the comment, or save each part in a file of its own."
+            "tell. Delete the comment, or save each part in a file of its own.",
+            code=Code.NOT_CONTINUOUS,
         )
     if 0 < parser.empty_rows < rows / 4 and len(layout.columns) == 1:
         warnings.append(
-            f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing shows "
-            "whether samples are missing there, which would break the phase."
+            Notice(
+                f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing "
+                "shows whether samples are missing there, which would break the phase.",
+                Code.LEFT_OUT,
+            )
         )
     if samples and rows >= 2 * samples * segments and not timed:
         raise InputError(
             f"it has {rows:,} rows, and its header states {samples:,}: it may join several acquisitions. "
-            "Save each in a file of its own."
+            "Save each in a file of its own.",
+            code=Code.NOT_CONTINUOUS,
         )
 
     if not (kept := np.flatnonzero(filled_rows.last >= 0)).size:
-        raise InputError("all of its values are empty or NaN.")
+        raise InputError("all of its values are empty or NaN.", code=Code.NO_WAVEFORM)
     # Channels stay aligned: the rows at either end in which one of them is empty are left out of all.
     first, last = (
         (int(filled_rows.first[kept].max()), int(filled_rows.last[kept].min())) if segments == 1 else (0, rows - 1)
     )
     if first > last:
-        raise InputError("its columns have no row in common. Save each channel in a file of its own.")
+        raise InputError(
+            "its columns have no row in common. Save each channel in a file of its own.", code=Code.NOT_CONTINUOUS
+        )
     if (lost := rows - (last - first + 1)) > _EDGE_ROWS:
-        warnings.append(f"{lost:,} of the {rows:,} rows were left out at the ends, where a column is empty or NaN.")
+        warnings.append(
+            Notice(
+                f"{lost:,} of the {rows:,} rows were left out at the ends, where a column is empty or NaN.",
+                Code.LEFT_OUT,
+            )
+        )
 
     binary, columns = BinaryFile(cache), []
     for index in map(int, kept):
@@ -108,7 +122,9 @@ def _without_preamble(column: Column) -> Column:
 def _layout(stream: io.TextIOWrapper) -> Layout:
     head = stream.read(HEAD)
     if is_result(head[:65536]):
-        raise InputError("it is a result (a spectrum), not a record. Give the record that it was made from.")
+        raise InputError(
+            "it is a result (a spectrum), not a record. Give the record that it was made from.", code=Code.RESULT
+        )
     lines = cells.normalise(head).split("\n")
     return find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines)
 

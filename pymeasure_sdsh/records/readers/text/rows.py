@@ -12,6 +12,7 @@ import pandas as pd
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.layout import Layout
 
@@ -95,7 +96,9 @@ class RowParser:
                 self._last_comment = self._last_comment or line_number
             elif None in numbers:
                 cell = found[numbers.index(None)]
-                fault = InputError(f"line {line_number:,} has {cell[:40]!r} where a number belongs. Mend that line.")
+                fault = InputError(
+                    f"line {line_number:,} has {cell[:40]!r} where a number belongs. Mend that line.", code=Code.BAD_ROW
+                )
                 self._footer.append(fault)
                 if re.match(r"[-+.,\d]", found[0]) or len(self._footer) > _LONGEST_FOOTER:
                     raise self._footer[0]
@@ -104,7 +107,8 @@ class RowParser:
             elif any(map(cells.is_number, row[layout.width :])):
                 raise InputError(
                     f"line {line_number:,} has more numbers than the other rows. Mend that line, and save the file "
-                    "without thousands separators."
+                    "without thousands separators.",
+                    code=Code.BAD_ROW,
                 )
             else:
                 self.comment_line = self.comment_line or self._last_comment
@@ -138,5 +142,6 @@ class RowParser:
         if place >= len(last) or (cut and not padding and math.isfinite(size(cell))):
             raise InputError(
                 f"it is truncated: its last line, {lines[-1][:60]!r}, is cut short. Copy or save it again, or "
-                "delete that line to use the rest."
+                "delete that line to use the rest.",
+                code=Code.DAMAGED,
             )

@@ -1,0 +1,64 @@
+"""A lab's own readers, which are asked before ours."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.codes import Code
+from pymeasure_sdsh.records.record import Record
+
+ENTRY_POINTS = "pymeasure_sdsh.readers"
+
+
+@dataclass(frozen=True)
+class Reader:
+    matches: Callable[[Path, bytes], bool]
+    read: Callable[[Path], Record]
+
+
+_registered: dict[str, Reader] = {}
+
+
+def register_reader(name: str, matches: Callable[[Path, bytes], bool], read: Callable[[Path], Record]) -> None:
+    """Teach `open_record` and `is_record` a format, in this process. A reader of the same name is replaced.
+
+    For the command, the window and campaigns, install a package with an entry point in the group
+    `pymeasure_sdsh.readers` that names a module with the functions `matches` and `read`.
+
+    :param matches: takes a file's path and its first 8 kB, and says whether the file is of this format.
+    :param read: takes the path and gives the Record. What it puts into the record's `resources` is closed with it.
+    """
+    _registered[name] = Reader(matches, read)
+
+
+def find(path: Path, head: bytes) -> Reader | None:
+    """The first of a lab's readers that claims the file that starts with `head`."""
+    for name, reader in (_installed() | _registered).items():
+        try:
+            if reader.matches(path, head):
+                return reader
+        except Exception as error:
+            raise _broken(name, error) from error
+    return None
+
+
+@cache
+def _installed() -> dict[str, Reader]:
+    readers = {}
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            module = entry.load()
+            readers[entry.name] = Reader(module.matches, module.read)
+        except Exception as error:
+            raise _broken(entry.name, error) from error
+    return readers
+
+
+def _broken(name: str, error: Exception) -> InputError:
+    return InputError(
+        f"the added reader {name!r} failed ({type(error).__name__}: {error}). Mend or uninstall it.",
+        code=Code.BROKEN_READER,
+    )
