@@ -35,6 +35,7 @@ def info(
                     "sample_rate_hz": channel.sample_rate_hz,
                     "mean_v": mean,
                     "std_v": std,
+                    "unit": channel.unit,
                 }
             )
     if as_json:
@@ -58,4 +59,6 @@ def _describe(channel: dict[str, Any]) -> str:
         size = f"{channel['segments']:,} segments of {size}"
     if channel["mean_v"] is None:
         return f"  {channel['name']}: {size}, some of them NaN or infinite"
-    return f"  {channel['name']}: {size}, mean {si(channel['mean_v'], 'V')}, std {si(channel['std_v'], 'V')}"
+    if unit := channel["unit"]:
+        return f"  {channel['name']}: {size}, mean {si(channel['mean_v'], unit)}, std {si(channel['std_v'], unit)}"
+    return f"  {channel['name']}: {size}, mean {channel['mean_v']:.4g}, std {channel['std_v']:.4g} (no unit)"

@@ -2,8 +2,19 @@
 
 from pymeasure_sdsh.records.hdf5 import write_record
 from pymeasure_sdsh.records.opening import open_record
+from pymeasure_sdsh.records.readers.response_files import read_response
 from pymeasure_sdsh.records.readers.signatures import is_record
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.records.registry import register_reader
+from pymeasure_sdsh.records.response import Response
 
-__all__ = ["Channel", "Record", "is_record", "open_record", "register_reader", "write_record"]
+__all__ = [
+    "Channel",
+    "Record",
+    "Response",
+    "is_record",
+    "open_record",
+    "read_response",
+    "register_reader",
+    "write_record",
+]

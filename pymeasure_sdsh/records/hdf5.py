@@ -3,13 +3,16 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError, check_format_version
+from pymeasure_sdsh.notices import UNCODED, Notice
 from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.records.response import Response
 from pymeasure_sdsh.storage import atomic
 from pymeasure_sdsh.version import __version__
 
@@ -17,7 +20,9 @@ if TYPE_CHECKING:
     import h5py
 
 FORMAT = "pymeasure-sdsh record"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. A file stays at version 1 unless a reader of that version would misread it: it would take a copy of the
+drive for a second detector, and a logged phase or frequency for volts."""
 
 
 class RecordWriter:
@@ -26,9 +31,15 @@ class RecordWriter:
     def __init__(self, file: "h5py.File") -> None:
         self._file = file
 
-    def add(self, channel: Channel, *, dark: bool = False) -> None:
-        """Copy a channel. Its `read` is called once for each block, in order, so it may be a live transfer."""
-        group = self._file.require_group("dark" if dark else "channels")
+    def add(self, channel: Channel, *, dark: bool = False, background: bool = False) -> None:
+        """Copy a channel. Its `read` is called once for each block, in order, so it may be a live transfer.
+
+        :param dark: it was taken with the RF off.
+        :param background: it was taken with the delay bypassed.
+        """
+        if dark and background:
+            raise InputError(f"Channel {channel.name!r} cannot be both dark and a background.")
+        group = self._file.require_group("dark" if dark else "background" if background else "channels")
         codes = None
         for segment in range(channel.segments):
             start = 0
@@ -46,14 +57,40 @@ class RecordWriter:
         )
         if channel.rails:
             codes.attrs["rails"] = channel.rails
+        codes.attrs["unit"] = channel.unit
+        if channel.unit in ("rad", "Hz"):
+            self._file.attrs["format_version"] = 2
 
     def describe(
-        self, *, delay_s: float | None = None, rf_frequency_hz: float | None = None, metadata: Mapping[str, Any]
+        self,
+        *,
+        delay_s: float | None = None,
+        rf_frequency_hz: float | None = None,
+        metadata: Mapping[str, Any],
+        response: Response | None = None,
+        drive_channel: str | None = None,
+        wavelength_m: float | None = None,
     ) -> None:
-        """Store what the bench knew."""
-        known = {"delay_s": delay_s, "rf_frequency_hz": rf_frequency_hz}
+        """Store what the bench knew, as the fields of `Record` with these names.
+
+        The sentences in `metadata["warnings"]` become the record's warnings, and keep their codes.
+        """
+        known = {
+            "delay_s": delay_s,
+            "rf_frequency_hz": rf_frequency_hz,
+            "drive_channel": drive_channel,
+            "wavelength_m": wavelength_m,
+        }
         self._file.attrs.update({key: value for key, value in known.items() if value is not None})
         self._file.attrs["metadata"] = json.dumps(metadata, allow_nan=False)
+        self._file.attrs["warning_codes"] = json.dumps([Notice.of(w).code for w in metadata.get("warnings", ())])
+        if drive_channel is not None:
+            self._file.attrs["format_version"] = 2
+        if response is not None:
+            self._file.pop("response", None)
+            group = self._file.create_group("response")
+            group["frequency_hz"], group["gain"] = response.frequency, response.gain
+            group.attrs["has_phase"] = response.has_phase
 
 
 @contextmanager
@@ -64,7 +101,7 @@ def write_record(path: Path) -> Iterator[RecordWriter]:
     if path.exists():
         raise InputError(f"{path} exists, and a record is never replaced. Choose another name.")
     with atomic(path) as partial, h5py.File(partial, "w") as file:
-        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, software_version=__version__)
+        file.attrs.update(format=FORMAT, format_version=1, software_version=__version__)
         yield RecordWriter(file)
 
 
@@ -73,6 +110,8 @@ def read(file: "h5py.File") -> Record:
     attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
     check_format_version(attrs.get("format_version"), FORMAT_VERSION, "it")
     metadata = json.loads(attrs.get("metadata", "{}"))
+    warnings = metadata.get("warnings", ())  # the bench's, such as a depth not granted
+    codes = chain(json.loads(attrs.get("warning_codes", "[]")), repeat(UNCODED))
     return Record(
         _channels(file["channels"]),
         FORMAT,
@@ -80,8 +119,16 @@ def read(file: "h5py.File") -> Record:
         rf_frequency_hz=attrs.get("rf_frequency_hz"),
         dark=_channels(file.get("dark", {})),
         metadata=metadata,
-        warnings=tuple(map(str, metadata.get("warnings", ()))),  # the bench's, such as a depth not granted
+        warnings=tuple(map(Notice, warnings, codes)),
+        response=_response(file["response"]) if "response" in file else None,
+        drive_channel=attrs.get("drive_channel"),
+        background=_channels(file.get("background", {})),
+        wavelength_m=attrs.get("wavelength_m"),
     )
+
+
+def _response(group: "h5py.Group") -> Response:
+    return Response(group["frequency_hz"][()], group["gain"][()], bool(group.attrs["has_phase"]))
 
 
 def _channels(group: "h5py.Group") -> tuple[Channel, ...]:
@@ -91,12 +138,13 @@ def _channels(group: "h5py.Group") -> tuple[Channel, ...]:
 def _channel(codes: "h5py.Dataset") -> Channel:
     attrs = codes.attrs
     return Channel(
-        attrs["name"],
-        codes.shape[1],
-        float(attrs["sample_rate_hz"]),
-        lambda segment, start, stop: codes[segment, start:stop],
-        float(attrs["gain_v"]),
-        float(attrs["offset_v"]),
-        codes.shape[0],
-        (float(attrs["rails"][0]), float(attrs["rails"][1])) if "rails" in attrs else None,
+        name=attrs["name"],
+        samples=codes.shape[1],
+        sample_rate_hz=float(attrs["sample_rate_hz"]),
+        read=lambda segment, start, stop: codes[segment, start:stop],
+        gain=float(attrs["gain_v"]),
+        offset=float(attrs["offset_v"]),
+        segments=codes.shape[0],
+        rails=(float(attrs["rails"][0]), float(attrs["rails"][1])) if "rails" in attrs else None,
+        unit=attrs.get("unit", "V"),
     )

@@ -2,15 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from pymeasure_sdsh.errors import InputError, SdshError
+from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import refusals, registry
@@ -42,12 +40,14 @@ def open_record(
     rate = None if sample_rate is None else positive(sample_rate, "Hz", "sample_rate")
     source = Source(path, progress)
     with source.resources:
-        with _naming(path):
+        with refusals.naming(path):
             record = _read(source, raw_type)
             if not (channels := _checked(record.channels, path)):
                 raise refusals.not_analogue()
+            dark, background = _checked(record.dark, path), _checked(record.background, path)
         warnings = list(record.warnings)
-        if record.format in _SCREEN_FORMATS and (samples := channels[0].samples) <= _SCREEN_POINTS:
+        logged = any(channel.unit in ("rad", "Hz", "") for channel in channels)
+        if record.format in _SCREEN_FORMATS and not logged and (samples := channels[0].samples) <= _SCREEN_POINTS:
             warnings.append(
                 Notice(
                     f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "
@@ -55,7 +55,7 @@ def open_record(
                     Code.SCREEN_TRACE,
                 )
             )
-        record = replace(record, channels=channels, dark=_checked(record.dark, path), warnings=tuple(warnings))
+        record = replace(record, channels=channels, dark=dark, background=background, warnings=tuple(warnings))
         if rate is not None:
             record = _at_rate(record, rate)
         return replace(record, path=path, resources=source.resources.pop_all())
@@ -86,29 +86,6 @@ def _read(source: Source, raw_type: str | None) -> Record:
     return signatures.load(reader)(source)
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name on a refusal. Libraries fail on a damaged file with every kind of exception."""
-    try:
-        yield
-    except InputError as error:
-        if str(path) in str(error):
-            raise
-        raise error.about(str(path)) from error
-    except (SdshError, ImportError):
-        raise
-    except MemoryError as error:
-        raise InputError(
-            f"{path}: its format has to be loaded whole, and it does not fit in memory.", code=Code.OVER_LIMIT
-        ) from error
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno and error.strerror:
-            raise InputError(f"{path}: it cannot be read: {error.strerror}.", code=Code.UNREADABLE) from error
-        raise InputError(
-            f"{path}: {refusals.damaged(f'{type(error).__name__}: {str(error)[:200]}')}", code=Code.DAMAGED
-        ) from error
-
-
 def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
     """Give each channel a name of its own, and a `read` whose failures name the file."""
     seen: Counter[str] = Counter()
@@ -121,7 +98,7 @@ def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:
             raise refusals.damaged(f"channel {channel.name!r} has no samples")
 
         def read(segment: int, start: int, stop: int) -> np.ndarray:
-            with _naming(path):
+            with refusals.naming(path):
                 codes = channel.read(segment, start, stop)
                 if codes.size != stop - start:
                     raise refusals.truncated(stop, start + codes.size, "samples")
@@ -145,5 +122,9 @@ def _at_rate(record: Record, rate: float) -> Record:
         for other in own
         if other and not math.isclose(other, rate, rel_tol=1e-6)
     ]
-    channels, dark = (tuple(replace(c, sample_rate_hz=rate) for c in group) for group in (record.channels, record.dark))
-    return replace(record, channels=channels, dark=dark, warnings=tuple(warnings))
+
+    def at_rate(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+        return tuple(replace(c, sample_rate_hz=rate) if c.sample_rate_hz in own else c for c in channels)
+
+    channels, dark, background = map(at_rate, (record.channels, record.dark, record.background))
+    return replace(record, channels=channels, dark=dark, background=background, warnings=tuple(warnings))

@@ -1,5 +1,6 @@
 """A record: ADC codes, their scaling and a rate, read in blocks."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -11,14 +12,16 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
+from pymeasure_sdsh.records.response import Response
 from pymeasure_sdsh.units import Quantity, QuantityLike, positive, quantity
 
 BLOCK = 1 << 21
+UNITS = ("V", "A", "W", "rad", "Hz")
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One analogue input. Volts are `code * gain + offset`; codes are integer, float or complex (IQ)."""
+    """One analogue input. A value in `unit` is `code * gain + offset`; codes are integer, float or complex."""
 
     name: str
     samples: int
@@ -33,6 +36,8 @@ class Channel:
     """Separate acquisitions of equal length. The phase is not continuous between them."""
     rails: tuple[float, float] | None = None
     """The codes at which the ADC clips, where they are known."""
+    unit: str = "V"
+    """The one of `UNITS` that `gain` and `offset` lead to. Empty for bare codes, or if it is unknown."""
 
     @property
     def sample_rate(self) -> Quantity | None:
@@ -78,14 +83,26 @@ class Record:
     warnings: tuple[str, ...] = ()
     """Sentences about the file, which every result of it repeats."""
     resources: ExitStack = field(default_factory=ExitStack, repr=False, compare=False)
+    response: Response | None = None
+    """The detection chain's gain, where the bench knew it."""
+    drive_channel: str | None = None
+    """The name of the one of `channels` that holds a copy of the AOFS's drive."""
+    background: tuple[Channel, ...] = ()
+    """The same channels, with the delay bypassed."""
+    wavelength_m: float | None = None
+    """The laser's wavelength, where the bench knew it."""
 
     @classmethod
     def from_array(cls, samples: Any, sample_rate: QuantityLike | None = None) -> Self:
-        """Wrap codes or volts that are already in memory: one channel, or a few as rows or columns."""
-        gain = 1.0
+        """Wrap codes, volts or a quantity that is already in memory: one channel, or a few as rows or columns."""
+        array = np.asarray(getattr(samples, "magnitude", samples))
+        gain, unit = 1.0, "" if array.dtype.kind in "iu" else "V"
         if hasattr(samples, "units"):
-            gain, samples = positive(quantity(1.0, samples.units), "V", "samples"), samples.magnitude
-        array = np.asarray(samples)
+            one = quantity(1.0, samples.units)
+            unit = next(
+                (unit for unit in UNITS if one.to_root_units().units == quantity(1, unit).to_root_units().units), "V"
+            )
+            gain = positive(one, unit, "samples")
         if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
             raise InputError(f"Samples must be numbers in 1 or 2 dimensions, not {array.dtype} of shape {array.shape}.")
         rows = array[None] if array.ndim == 1 else array if array.shape[0] <= array.shape[1] else array.T
@@ -93,14 +110,17 @@ class Record:
 
         def channel(index: int, row: np.ndarray) -> Channel:
             native = row.dtype.newbyteorder("=")
-            return Channel(f"CH{index}", row.size, rate, lambda _, a, b: row[a:b].astype(native, copy=False), gain)
+            return Channel(
+                f"CH{index}", row.size, rate, lambda _, a, b: row[a:b].astype(native, copy=False), gain, unit=unit
+            )
 
         return cls(tuple(channel(index, row) for index, row in enumerate(rows, 1)), "array")
 
     def channel(self, name: str) -> Channel:
-        """The channel of that name, in any case."""
-        for match in (str, lambda text: text.strip().casefold()):
-            if len(found := [channel for channel in self.channels if match(channel.name) == match(name)]) == 1:
+        """The channel of that name, in any case, with or without the unit that its heading has in brackets."""
+        bare = re.sub(r"\s*[(\[][^\d()\[\]]+[)\]]$", "", name.strip())
+        for wanted, spell in ((name, str), (name.strip(), str.casefold), (bare, str.casefold)):
+            if len(found := [c for c in self.channels if spell(c.name.strip()) == spell(wanted)]) == 1:
                 return found[0]
         names = ", ".join(repr(channel.name) for channel in self.channels)
         raise InputError(

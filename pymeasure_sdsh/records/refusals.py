@@ -1,12 +1,39 @@
-"""What every reader says of a file that is no whole, plain record. `open_record` puts the file's name in front."""
+"""What every reader says of a file that is no whole, plain record. `naming` puts the file's name in front."""
 
-from pymeasure_sdsh.errors import InputError
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records.codes import Code
 
 AVERAGED = Notice(
     "The oscilloscope averaged several acquisitions, which removes phase noise. Acquire in sample mode.", Code.AVERAGED
 )
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name on a refusal. Libraries fail on a damaged file with every kind of exception."""
+    try:
+        yield
+    except InputError as error:
+        if str(path) in str(error):
+            raise
+        raise error.about(str(path)) from error
+    except (SdshError, ImportError):
+        raise
+    except MemoryError as error:
+        raise InputError(
+            f"{path}: its format has to be loaded whole, and it does not fit in memory.", code=Code.OVER_LIMIT
+        ) from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno and error.strerror:
+            raise InputError(f"{path}: it cannot be read: {error.strerror}.", code=Code.UNREADABLE) from error
+        raise InputError(
+            f"{path}: {damaged(f'{type(error).__name__}: {str(error)[:200]}')}", code=Code.DAMAGED
+        ) from error
 
 
 def doubtful_rate(text: str) -> Notice:

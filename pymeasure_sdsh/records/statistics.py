@@ -8,7 +8,7 @@ from pymeasure_sdsh.records.record import Channel
 
 
 def mean_and_std(channel: Channel) -> tuple[float | None, float | None]:
-    """In volts, over all segments; None if a sample is not finite. An IQ channel's mean is given as its magnitude."""
+    """In the channel's unit, over all segments; None if a sample is not finite. An IQ mean is a magnitude."""
     count, mean, squares = 0, np.float64(0), 0.0
     with np.errstate(all="ignore"):
         for segment in range(channel.segments):

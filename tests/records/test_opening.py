@@ -41,8 +41,8 @@ def test_our_format_keeps_segments_and_refuses_a_newer_version(tmp_path):
     with pytest.raises(InputError, match="never replaced"), write_record(tmp_path / "a.h5"):
         pass
     with h5py.File(tmp_path / "a.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format_version 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format_version 3"):
         load(tmp_path / "a.h5")
 
 
@@ -135,7 +135,7 @@ def test_info(tmp_path):
         return CliRunner().invoke(app, ["info", str(tmp_path / name), *options], catch_exceptions=False).stdout
 
     expected = {"name": "C2", "samples": 200, "segments": 3, "sample_rate_hz": RATE}
-    expected |= {"mean_v": 0.01 * CODES.mean() - 0.5, "std_v": 0.01 * CODES.std()}
+    expected |= {"mean_v": 0.01 * CODES.mean() - 0.5, "std_v": 0.01 * CODES.std(), "unit": "V"}
     assert json.loads(info("a.trc", "--json"))["channels"] == [pytest.approx(expected)]
     assert "C2: 3 segments of 200 samples at 250 MS/s (800 ns)" in info("a.trc")
     assert json.loads(info("a.raw", "--json", "--raw-type", "int16"))["channels"][0]["sample_rate_hz"] is None

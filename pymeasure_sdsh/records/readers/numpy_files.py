@@ -3,6 +3,7 @@
 import math
 import re
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib import format as npy
@@ -36,7 +37,8 @@ def read_raw(source: Source, raw_type: str) -> Record:
             code=Code.WRONG_RAW_TYPE,
         )
     channels = [file.channel("CH1", part * dtype.itemsize, dtype, samples, stride=stride) for part in range(parts)]
-    return Record((channels[0] if parts == 1 else complex_channel("IQ", *channels),), f"raw {raw_type}")
+    channel = channels[0] if parts == 1 else complex_channel("IQ", *channels)
+    return Record((replace(channel, unit="V" if dtype.kind == "f" else ""),), f"raw {raw_type}")
 
 
 def read_npy(source: Source) -> Record:

@@ -36,9 +36,7 @@ class Column:
 def to_record(columns: Sequence[Column], format: str, progress: Progress, warnings: Sequence[str] = ()) -> Record:
     """Each signal takes the rate of the nearest time column on its left, or else of the first."""
     columns = [column for column in columns if not _numbers_one_segment(column)] or columns
-    # Beside a time, `Frequency-shifted beat` is a signal.
-    in_time = headings.is_time(columns[0].channel.name) or headings.seconds(columns[0].unit)
-    spectral = [headings.is_spectral("" if in_time else column.channel.name, column.unit) for column in columns]
+    spectral = _spectral(columns)
     axes = _axes(columns)
     signals = [index for index in range(len(columns)) if index not in axes and not spectral[index]]
     if any(spectral) and (spectral[0] or not signals or not axes):
@@ -63,10 +61,10 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
     timed = [index for index in axes if rates[index] and not _counts(columns[index])]
     channels: list[Channel] = []
     for number, index in enumerate(signals, 1):
-        channel, scale = columns[index].channel, headings.volts(columns[index].unit) or 1.0
+        channel, (scale, unit) = columns[index].channel, _unit(columns[index])
         rate = rates[max((i for i in timed if i < index), default=timed[0])] if timed else channel.sample_rate_hz
         name = channel.name or f"CH{number}"
-        channels.append(replace(channel, name=name, sample_rate_hz=rate, gain=channel.gain * scale))
+        channels.append(replace(channel, name=name, sample_rate_hz=rate, gain=channel.gain * scale, unit=unit))
     names = tuple(re.sub(r"[\W_]", "", channel.name).casefold() for channel in channels)
     if {names, names[::-1]} & _IQ_NAMES and len({(c.gain, c.samples, c.sample_rate_hz) for c in channels}) == 1:
         channels = [complex_channel("IQ", *channels[:: 1 if names in _IQ_NAMES else -1])]
@@ -100,6 +98,40 @@ def clip_over_range(channel: Channel) -> Channel:
     return replace(channel, read=lambda *span: channel.read(*span).clip(low, high), rails=(low, high))
 
 
+def _spectral(columns: Sequence[Column]) -> list[bool]:
+    """Which columns belong to a spectrum. A frequency that was logged against time is a signal."""
+    timed = any(headings.is_time(column.channel.name) or headings.seconds(column.unit) for column in columns[:2])
+    found = []
+    for index, column in enumerate(columns):
+        name, after = column.channel.name, columns[index + 1 : index + 2]
+        if not headings.is_frequency(name, column.unit):
+            found.append(headings.is_spectral("" if timed else name, column.unit))  # `Frequency-shifted beat` is none
+        elif timed:
+            levels = any(headings.is_spectral("", c.unit) and not headings.hertz(c.unit) for c in after)
+            found.append(levels and _is_swept(column))
+        else:
+            found.append(len(columns) > 1 and _is_swept(column))
+    return found
+
+
+def _is_swept(column: Column) -> bool:
+    """Whether a frequency column runs one way, as a spectrum's axis does, in one sweep or several."""
+    head = column.head().real
+    return bool(np.mean(head[1:] >= head[:-1]) > 0.9 or np.mean(head[1:] <= head[:-1]) > 0.9)
+
+
+def _unit(column: Column) -> tuple[float, str]:
+    """The worth of a signal's unit, and the SI unit. With none stated, fractions are volts and integers are codes."""
+    if known := headings.signal_unit(column.unit):
+        return known
+    channel, head = column.channel, column.head().real
+    if column.unit or headings.is_frequency(channel.name, "") or headings.is_phase(channel.name, ""):
+        return 1.0, ""
+    with np.errstate(invalid="ignore"):
+        codes = channel.gain == 1 and (head.dtype.kind in "iu" or (head.any() and not (head % 1).any()))
+    return 1.0, "" if codes else channel.unit
+
+
 def _numbers_one_segment(column: Column) -> bool:
     """Whether a column holds the segment's number, which must then be the same in every row."""
     channel = column.channel
@@ -121,7 +153,9 @@ def _axes(columns: Sequence[Column]) -> list[int]:
     axes: list[int] = []
     for index, column in enumerate(columns):
         name, head = column.channel.name, column.head()
-        if head.dtype.kind == "c" or headings.volts(column.unit) or headings.is_spectral(name, column.unit):
+        if head.dtype.kind == "c" or headings.signal_unit(column.unit) or headings.is_spectral(name, column.unit):
+            continue
+        if headings.is_phase(name, column.unit) or headings.is_frequency(name, column.unit):  # a log may rise steadily
             continue
         # `x` is as often the signal as the time, so it has to rise like a column with no name.
         named = headings.seconds(column.unit) or (headings.is_time(name) and name.casefold() != "x")

@@ -15,7 +15,8 @@ from pymeasure_sdsh.records.readers.text.layout import Layout
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _INTERVAL = r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|dt"
-_RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)|fs"
+_RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)|acquisition[ _]?rate|fs"
+_GATE_TIME = r"gate(?:[ _]?time)?"
 _SAMPLES = r"record[ _]?length|segmentsize|(?:number of )?(?:samples|points)"
 _SEGMENTS = r"segments|fastframe count"
 _MODE = r"(?:acq\w*[ _]?(?:mode|type)|^type|point format|pt[ _]fmt)\W+"
@@ -32,6 +33,7 @@ class Header:
     """In one segment."""
     segments: int
     warnings: list[str]
+    metadata: dict[str, float]
 
 
 def is_result(text: str) -> bool:
@@ -79,7 +81,9 @@ def read_header(layout: Layout) -> Header:
 
     samples = None if any(map(_GATED.search, lines)) else count(_SAMPLES)  # a gate saves a part of the record
     warnings: list[str] = [refusals.AVERAGED] if any(map(_AVERAGED.search, lines)) else []
-    return Header(rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings)
+    gates = [value * s for value, unit in _values(_GATE_TIME, lines, layout) if (s := headings.seconds(unit or "s"))]
+    metadata = {"gate_time_s": gates[0]} if gates else {}
+    return Header(rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings, metadata)
 
 
 def _number(text: str, layout: Layout) -> float | None:

@@ -36,7 +36,7 @@ class Layout:
     warnings: list[str]
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
     """The last of the lines show what a row looks like; the first line that looks so ends the header."""
     filled = [line for line in lines if line.strip(' \t,;"')]
     sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)]
@@ -52,7 +52,7 @@ def find_layout(lines: list[str]) -> Layout:
     if len(columns) > MOST_COLUMNS:
         raise _too_wide()
 
-    if max(votes.values(), default=0) < max(len(sample) / 2, 3):
+    if max(votes.values(), default=0) < max(len(sample) / 2, fewest_rows):
         raise _no_rows()
     first = _first_row(lines, separator, columns, rows[0])
     early = [cells.split(line, separator) for line in lines[first : first + _SAMPLE]]

@@ -1,6 +1,8 @@
 """A text record, converted once into a temporary binary file."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,37 +16,53 @@ from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.table import OVER_RANGE, Column, clip_over_range, to_record
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.encoding import encoding_of
-from pymeasure_sdsh.records.readers.text.header import is_result, read_header
+from pymeasure_sdsh.records.readers.text.header import Header, is_result, read_header
 from pymeasure_sdsh.records.readers.text.layout import HEAD, Layout, find_layout
 from pymeasure_sdsh.records.readers.text.rows import RowParser
 from pymeasure_sdsh.records.record import Record, part_of
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
+MOST_TABLE_BYTES = 64 << 20
 _EDGE_ROWS = 100
 """An oscilloscope leaves fewer rows than this empty at the ends of a record."""
 
 
 def read(source: Source) -> Record:
-    columns, warnings = read_columns(source)
-    return to_record(columns, "text", source.progress, warnings)
+    columns, header = read_columns(source)
+    return replace(to_record(columns, "text", source.progress, header.warnings), metadata=header.metadata)
 
 
-def read_columns(source: Source, samples: int | None = None, segments: int = 1) -> tuple[list[Column], list[str]]:
-    """The columns of numbers, and warnings. `samples` and `segments` are what a separate header file states."""
+def read_numbers(source: Source) -> tuple[Layout, np.ndarray]:
+    """A short table that is no record, such as a gain against frequency: its layout, and a row of numbers a line."""
+    with _opened(source) as (file, stream):
+        if file.size > MOST_TABLE_BYTES:
+            raise InputError(
+                f"it is larger than the {MOST_TABLE_BYTES >> 20} MB that such a table may have. Check the path.",
+                code=Code.OVER_LIMIT,
+            )
+        layout = _layout(stream, fewest_rows=2)
+        return layout, np.concatenate(list(RowParser(layout).blocks(stream)))
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[tuple[BinaryFile, io.TextIOWrapper]]:
     file = source.open()
     encoding = encoding_of(file.peek(0, HEAD))
     file.stream.seek(0)
     with io.TextIOWrapper(file.stream, encoding, errors="replace") as stream:
+        yield file, stream
+
+
+def read_columns(source: Source, samples: int | None = None, segments: int = 1) -> tuple[list[Column], Header]:
+    """The columns, and the header with all warnings. `samples` and `segments` are what a separate file states."""
+    with _opened(source) as (file, stream):
         layout = _layout(stream)
         header = read_header(layout)
         samples, segments = samples or header.samples, max(segments, header.segments)
-        if headings.is_spectral(*layout.titles[0]):
+        if headings.is_spectral(*layout.titles[0]) and not headings.is_frequency(*layout.titles[0]):
             raise refusals.spectrum()
         if samples and samples * segments > file.size:
             raise refusals.truncated(samples * segments, file.size, "samples, a byte or more each")
-        stream.seek(0)
-        for _ in range(layout.first_line):
-            stream.readline()
         cache, parser, filled_rows = source.cache(), RowParser(layout), _FilledRows(len(layout.columns))
         for block in parser.blocks(stream):
             filled_rows.add(block)
@@ -106,7 +124,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         if filled_rows.over_range[index]:
             channel = clip_over_range(channel)
         columns.append(Column(replace(channel, sample_rate_hz=header.rate_hz), unit))
-    return [_without_preamble(columns[0])] if len(columns) == 1 else columns, warnings
+    return [_without_preamble(columns[0])] if len(columns) == 1 else columns, replace(header, warnings=warnings)
 
 
 def _without_preamble(column: Column) -> Column:
@@ -119,14 +137,19 @@ def _without_preamble(column: Column) -> Column:
     return replace(column, channel=replace(channel, sample_rate_hz=rate_from_interval(float(head[1]))))
 
 
-def _layout(stream: io.TextIOWrapper) -> Layout:
+def _layout(stream: io.TextIOWrapper, fewest_rows: int = 3) -> Layout:
+    """Leaves the stream at the first row of numbers."""
     head = stream.read(HEAD)
     if is_result(head[:65536]):
         raise InputError(
             "it is a result (a spectrum), not a record. Give the record that it was made from.", code=Code.RESULT
         )
     lines = cells.normalise(head).split("\n")
-    return find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines)
+    layout = find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines, fewest_rows)
+    stream.seek(0)
+    for _ in range(layout.first_line):
+        stream.readline()
+    return layout
 
 
 class _FilledRows:
