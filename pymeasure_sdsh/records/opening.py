@@ -42,12 +42,12 @@ def open_record(
     with source.resources:
         with refusals.naming(path):
             record = _read(source, raw_type)
-            if not (channels := _checked(record.channels, path)):
+            if not (channels := _checked(record.channels, path)) and not record.traces:
                 raise refusals.not_analogue()
             dark, background = _checked(record.dark, path), _checked(record.background, path)
         warnings = list(record.warnings)
-        logged = any(channel.unit in ("rad", "Hz", "") for channel in channels)
-        if record.format in _SCREEN_FORMATS and not logged and (samples := channels[0].samples) <= _SCREEN_POINTS:
+        volts = channels and all(channel.unit == "V" for channel in channels)  # a log is short by nature
+        if record.format in _SCREEN_FORMATS and volts and (samples := channels[0].samples) <= _SCREEN_POINTS:
             warnings.append(
                 Notice(
                     f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "

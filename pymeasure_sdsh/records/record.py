@@ -13,6 +13,7 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.response import Response
+from pymeasure_sdsh.records.trace import Trace
 from pymeasure_sdsh.units import Quantity, QuantityLike, positive, quantity
 
 BLOCK = 1 << 21
@@ -91,6 +92,8 @@ class Record:
     """The same channels, with the delay bypassed."""
     wavelength_m: float | None = None
     """The laser's wavelength, where the bench knew it."""
+    traces: tuple[Trace, ...] = ()
+    """An analyser's traces. A record that has them has no channels."""
 
     @classmethod
     def from_array(cls, samples: Any, sample_rate: QuantityLike | None = None) -> Self:
