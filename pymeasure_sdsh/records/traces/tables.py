@@ -1,0 +1,101 @@
+"""The blocks of numbers in an exported trace. A file may hold several, and a row may have units between its cells."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.traces.codes import Code
+
+_SEPARATORS = ("\t", ";", "|", ",", cells.WHITESPACE)
+_SAMPLE = 100  # rows that decide the separator and the decimal mark
+_SHORTEST = 8  # fewer rows of numbers than this are settings, or a table of markers
+_STARTS_A_ROW = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
+_UNIT = re.compile(r"[^\W\d][\w/]{0,9}")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    """The lines between the table before and this one."""
+    separator: str
+    places: list[int]
+    """The cell of a row that each column comes from."""
+    units: list[str]
+    """For each column, the unit that stands behind its numbers, or nothing."""
+    values: np.ndarray
+
+
+def find_tables(lines: list[str]) -> list[Table]:
+    """Each run of rows with two or more numbers. A run that carries on the one before is joined to it."""
+    lines = [line for line in lines if line.strip(' \t,;"\x1a')]
+    sample = [line for line in lines if _STARTS_A_ROW.match(line) and len(line) < 2000]
+    sample = sample[:: len(sample) // _SAMPLE + 1]
+    separator = max(_SEPARATORS, key=lambda separator: _fitness(sample, separator))
+    decimal = _decimal_mark([cells.split(line, separator) for line in sample], separator)
+    rows = [_numbers(line, separator, decimal) for line in lines]
+    widths = np.array([len(row) for row in rows] + [0])
+    tables: list[Table] = []
+    start = header_start = 0
+    for end in np.flatnonzero(np.diff(widths)) + 1:
+        if widths[start] > 1 and end - start >= _SHORTEST:
+            values = np.array(rows[start:end])
+            if tables and _continues(tables[-1].values, values):
+                before = tables.pop()
+                values = np.vstack([before.values, values])
+                tables.append(Table(before.header, separator, before.places, before.units, values))
+            else:
+                row = [*cells.split(lines[start], separator), ""]
+                places = [place for place, cell in enumerate(row) if cells.number(cell, decimal) is not None]
+                units = [row[place + 1] if _UNIT.fullmatch(row[place + 1]) else "" for place in places]
+                units = ["" if cells.is_number(unit) else unit for unit in units]
+                tables.append(Table(lines[header_start:start], separator, places, units, values))
+            header_start = end
+        start = end
+    return tables
+
+
+def _fitness(sample: list[str], separator: str) -> float:
+    """The share of lines that `separator` splits into two or more numbers, and nothing else but units."""
+    rows = ([cell for cell in cells.split(line, separator) if cell] for line in sample)
+    return sum(
+        sum(map(cells.is_number, row)) > 1 and all(cells.is_number(cell) or _UNIT.fullmatch(cell) for cell in row)
+        for row in rows
+    ) / max(len(sample), 1)
+
+
+def _decimal_mark(rows: list[list[str]], separator: str) -> str:
+    numbers = [[cell for cell in row if cells.is_number(cell)] for row in rows]
+    found = [cell for row in numbers for cell in row]
+    split_up = separator == "," and sum(len(row) > 2 for row in numbers) > len(rows) / 2
+    if split_up and any(re.fullmatch(r"0\d+(?:\.\d*)?(?:e[-+]?\d+)?", cell, re.I) for cell in found):
+        raise InputError(
+            "its commas both separate the columns and stand inside the numbers. Save it with semicolons or tabs "
+            "between the columns.",
+            code=Code.AMBIGUOUS,
+        )
+    lead = sum((cells.number(cell, ".") is None) - (cells.number(cell, ",") is None) for cell in found)
+    # Where every mark has three digits after it, it is a level's decimal mark: no level is in the thousands.
+    levels = "".join(row[-1] for row in numbers if row)
+    return "," if lead > 0 or (lead == 0 and levels.count(",") > levels.count(".")) else "."
+
+
+def _numbers(line: str, separator: str, decimal: str) -> list[float]:
+    """The numbers of a row, or none for a line of the header."""
+    if not _STARTS_A_ROW.match(line):
+        return []
+    row = [cell for cell in cells.split(line, separator) if cell]
+    if decimal == ".":
+        try:
+            return [float(cell) for cell in row]
+        except ValueError:
+            pass  # units, or digits in groups: the slower way below reads them
+    return [value for cell in row if (value := cells.number(cell, decimal)) is not None]
+
+
+def _continues(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether only a comment or a few damaged rows part the two. A new trace would start again."""
+    step = before[1, 0] - before[0, 0]
+    return before.shape[1] == after.shape[1] and step != 0 and 0 < (after[0, 0] - before[-1, 0]) / step < 3 * _SHORTEST
