@@ -2,10 +2,12 @@
 
 import math
 
-from pymeasure_sdsh.analysis.result import Fringes, Result
+from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise
 from pymeasure_sdsh.units import Quantity, si
 
 MAX_SPURS = 4
+_OFTEN_BRIDGED = 0.25
+"""From this share of bridged rows on, the summary says that a spot leans on the model."""
 
 
 def summarize(result: Result) -> str:
@@ -19,15 +21,13 @@ def summarize(result: Result) -> str:
 
 
 def headlines(result: Result) -> list[tuple[str, str]]:
-    """Labels and values, in ASCII. What the record cannot give is left out."""
+    """Labels and values, in ASCII but for the user's own text. What the record cannot give is left out."""
     spectrum, width, stability = result.spectrum, result.linewidth, result.stability
     records = sum(len(fringes.records) for fringes in result.fringes)
     source = f", {records} records" if records > 1 else ""
     if result.beat and result.beat.used < 1:
         source += f", {100 * result.beat.used:.4g} % of the samples"
-    rows = [("Label", result.label)] if result.label else []
-    if result.simulated:
-        rows.append(("Source", "SIMULATED: no real laser was measured"))
+    rows = _origin(result)
     rows.append(("Spectrum", f"{_span(spectrum.frequency)} by {result.settings.method}{source}"))
     if spectrum.upper_bound.any():
         bounds, count = spectrum.frequency[spectrum.upper_bound], spectrum.upper_bound.size
@@ -68,7 +68,46 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         rows.append(("Spurs", ", ".join(spurs) + (f" and {rest} weaker" if rest else "")))
     if result.recommended_delay is not None:
         rows.append(("Recommended delay", _text(result.recommended_delay, "s", 2)))
+    rows += [(f"Noise at {_text(spot.offset, 'Hz', 6)}", spot_text(spot)) for spot in result.spot_noise]
+    if result.limit:
+        rows.append(("Limit", f"{result.limit.verdict.upper()}. {result.limit.reason}"))
     return rows
+
+
+def spot_text(spot: SpotNoise) -> str:
+    """Such as `-63.0 dBc/Hz (95 %: -63.8 to -62.1), 100 Hz^2/Hz, mean of 8.93 kHz to 11.2 kHz`."""
+    if spot.frequency_noise is None:
+        return "not measured"
+    if spot.upper_bound:
+        density = spot.high.m_as("rad**2/Hz") * spot.offset.m_as("Hz") ** 2  # type: ignore[union-attr]
+        text = f"at most {spot.ssb_high:.1f} dBc/Hz, {density:.3g} Hz^2/Hz (an upper bound)"
+    else:
+        interval = f"95 %: {spot.ssb_low:.1f} to {spot.ssb_high:.1f}"
+        text = f"{spot.ssb_phase_noise:.1f} dBc/Hz ({interval}), {spot.frequency_noise.m_as('Hz**2/Hz'):.3g} Hz^2/Hz"
+    text += f", mean of {_span(spot.band)}"
+    if spot.spurs_left_out:
+        text += f", without {_count(spot.spurs_left_out, 'spur')}"
+    if spot.bridged >= _OFTEN_BRIDGED:
+        text += f", {100 * spot.bridged:.0f} % bridged"
+    return text
+
+
+def _origin(result: Result) -> list[tuple[str, str]]:
+    rows = [("Label", result.label)] if result.label else []
+    if result.simulated:
+        rows.append(("Source", "SIMULATED: no real laser was measured"))
+    drive = [] if result.rf_frequency is None else [_text(result.rf_frequency, "Hz", 8)]
+    if result.rf_power is not None:
+        drive.append(f"{result.rf_power.m_as('dBm'):g} dBm")
+    if drive:
+        rows.append(("RF drive", ", ".join(drive)))
+    if result.set_points:
+        rows.append(("Set points", ", ".join(f"{name} = {value}" for name, value in result.set_points.items())))
+    return rows
+
+
+def _count(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
@@ -78,8 +117,7 @@ def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
         rows = [("Delay", f"{_text(fringes.delay, 's', 4)} as stated: no fringe is visible")]
     else:
         delay = _uncertain(fringes.delay, fringes.delay_uncertainty, "s")
-        count = "1 fringe" if fringes.visible == 1 else f"{fringes.visible} fringes"
-        rows = [("Delay", f"{delay}, from {count}" if fringes.visible else delay)]
+        rows = [("Delay", f"{delay}, from {_count(fringes.visible, 'fringe')}" if fringes.visible else delay)]
     if fringes.noise_floor is not None:
         error = fringes.noise_floor_uncertainty
         share = 0.0 if error is None else 100 * float(error / fringes.noise_floor)
