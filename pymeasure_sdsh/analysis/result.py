@@ -197,6 +197,35 @@ class SecondPath:
 
 
 @dataclass(frozen=True)
+class TraceFit:
+    """An analyser's or an FFT's trace, and the line shape that was fitted to it."""
+
+    record: str
+    carrier: Quantity
+    """The line's centre."""
+    rbw: Quantity
+    """The filter's width at -3 dB, as fitted."""
+    filter: str
+    """Its shape, such as `gaussian` or `hann`."""
+    averaging: str | None
+    """`power`, `log` or `voltage`; None where it is unknown."""
+    band: Quantity | None
+    """The two offsets between which this trace determines the spectrum; None if it determines none."""
+    width_3db: Quantity | None
+    width_20db: Quantity | None
+    """With `width_3db`, the fitted trace's full width, RBW included; None where the span or the floor hides it."""
+    residual_db: float
+    """The rms of the trace less the fit."""
+    unit: str
+    """Of the levels: `dBm` or `dB`."""
+    frequency: Quantity
+    """Of the three arrays of levels: at most a few thousand points."""
+    measured_db: np.ndarray
+    fitted_db: np.ndarray
+    floor_db: np.ndarray
+
+
+@dataclass(frozen=True)
 class SpotNoise:
     """The noise at one offset, averaged over a band around it. All values are None outside the spectrum."""
 
@@ -289,6 +318,8 @@ class Result:
     spot_noise: tuple[SpotNoise, ...] = ()
     """At each decade of the spectrum and at the settings' `spot_offsets`, in rising order."""
     limit: LimitCheck | None = None
+    traces: tuple[TraceFit, ...] = ()
+    """One for each trace, where the input was an analyser's."""
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ from pymeasure_sdsh.analysis.result import (
     SpotNoise,
     Spur,
     Stability,
+    TraceFit,
 )
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, check_format_version
@@ -67,6 +68,7 @@ _UNITS: dict[type, dict[str, str]] = {
     CrossValidation: {"Hz": "length_scales length_scale excluded"},
     NoiseTerm: {"rad**2/Hz": "psd"},
     SecondPath: {"s": "delay"},
+    TraceFit: {"Hz": "carrier rbw band width_3db width_20db frequency"},
     SpotNoise: {"Hz": "offset band", "rad**2/Hz": "phase_noise low high", "Hz**2/Hz": "frequency_noise"},
     LimitCheck: {"dB": "margin", "Hz": "worst_offset frequency", "rad**2/Hz": "phase_noise"},
 }

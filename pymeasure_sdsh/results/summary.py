@@ -2,7 +2,7 @@
 
 import math
 
-from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise
+from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise, TraceFit
 from pymeasure_sdsh.units import Quantity, si
 
 MAX_SPURS = 4
@@ -38,6 +38,8 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         rows.append(("Carrier", _text(result.carrier, "Hz", 8)))
     for fringes in result.fringes:
         rows += _interferometer(fringes)
+    for trace in result.traces:
+        rows += _trace(trace)
     for path in result.second_paths:
         rows.append(("Second path", f"{_text(path.delay, 's', 4)}, with {100 * path.strength:.2g} % of the field"))
     if width.intrinsic is not None:
@@ -103,6 +105,14 @@ def _origin(result: Result) -> list[tuple[str, str]]:
         rows.append(("RF drive", ", ".join(drive)))
     if result.set_points:
         rows.append(("Set points", ", ".join(f"{name} = {value}" for name, value in result.set_points.items())))
+    return rows
+
+
+def _trace(trace: TraceFit) -> list[tuple[str, str]]:
+    rows = [("Trace determines", "no offset by itself" if trace.band is None else _span(trace.band))]
+    levels = {3: trace.width_3db, 20: trace.width_20db}
+    if widths := [f"{_text(width, 'Hz')} at -{level} dB" for level, width in levels.items() if width is not None]:
+        rows.append(("Beat width", f"{', '.join(widths)} (RBW {_text(trace.rbw, 'Hz')})"))
     return rows
 
 

@@ -17,13 +17,15 @@ from pymeasure_sdsh.analysis.merit.density_units import (
     without_density_units,
 )
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records.text import cells, encoding
+from pymeasure_sdsh.records.readers.text import cells, encoding
 
 MAX_BYTES = 10 << 20
 _LONGEST_LINE = 2000
 _SEPARATORS = (";", "\t", "|", cells.WHITESPACE, ",")
 _COMMENT = re.compile(r'[\s"]*(?:[#%!]|//)')
-_CELL = re.compile(r"((?:[-+]?[.,]?\d[\d.,'’ ]*?(?:e[-+]?\d+)?|nan|[-+]?inf)(?![\d.,'’]|e[-+]?\d)) ?([^\W\d_].*)?", re.I)
+_CELL = re.compile(
+    r"((?:[-+]?[.,]?\d[\d.,'’ ]*?(?:e[-+]?\d+)?|nan|[-+]?inf)(?![\d.,'’]|e[-+]?\d)) ?([^\W\d_].*)?", re.I
+)
 _OFFSET_UNIT = re.compile(r"([kKMGm]?)(?i:Hz)|([kKMG])")
 _HERTZ = re.compile(r"(?<![A-Za-z\d])(?<!\d[ ,;\t])[kKMGm]?(?i:Hz)(?![A-Za-z])")
 """The name of a unit, and not part of a value such as `RBW 1 kHz`."""
@@ -174,7 +176,7 @@ def _headings(header: list[str], count: int) -> list[str]:
 
 def _level_column(columns: list[tuple[_Cell, ...]], headings: list[str]) -> int:
     named = [place for place in range(1, len(columns)) if density_units(f"{headings[place]} {columns[place][0].unit}")]
-    if len(columns) > 2 and not (named and named[0] == 1 or len(named) == 1):
+    if len(columns) > 2 and not ((named and named[0] == 1) or len(named) == 1):
         raise InputError(
             f"its rows have {len(columns)} numbers, and the headings do not say which is the level. Keep two columns, "
             "and write the numbers without thousands separators."
@@ -195,7 +197,9 @@ def _offset_scales(column: tuple[_Cell, ...], heading: str, header: list[str]) -
         raise InputError(f"it names both {' and '.join(sorted(stated))}. Head the first column with the offsets' unit.")
     scale = scales.pop()
     if scale != 1 and any(len(cell.unit) == 1 for cell in column):
-        raise InputError(f"its offsets have a prefix of their own, under the unit {min(stated)}. Give only one of them.")
+        raise InputError(
+            f"its offsets have a prefix of their own, under the unit {min(stated)}. Give only one of them."
+        )
     return np.array([_scale(cell.unit) if cell.unit else scale for cell in column])
 
 

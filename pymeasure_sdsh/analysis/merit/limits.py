@@ -96,7 +96,9 @@ def _comparisons(spectrum: Spectrum, bands: Bands, rows: np.ndarray, scale: np.n
         found.append((np.exp(np.log(f[group]).mean()), mean.value, mean.low, bound))
     allowance = scatter(bands.variance, _FALSE_ALARM)[0] - scatter(bands.variance)[0]
     least = bands.low * np.exp(-allowance) * scale
-    found += [(f[row], bands.noise[row] * scale[row], least[row], spectrum.upper_bound[row]) for row in rows[least[rows] > 1]]
+    found += [
+        (f[row], bands.noise[row] * scale[row], least[row], spectrum.upper_bound[row]) for row in rows[least[rows] > 1]
+    ]
     return np.array(found, float).T
 
 
