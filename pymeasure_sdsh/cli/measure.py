@@ -49,7 +49,7 @@ def measure(
     **options: Any,
 ) -> None:
     """Acquire a record, store it and analyse it."""
-    from pymeasure_sdsh.procedures import MeasureProcedure, MultiDelayProcedure, run, unique_stem
+    from pymeasure_sdsh.procedures import MeasureProcedure, MultiDelayProcedure, RunContext, run, unique_stem
     from pymeasure_sdsh.results import summarize
     from pymeasure_sdsh.results.files import check_name
 
@@ -65,7 +65,7 @@ def measure(
     stem = unique_stem(out) if name is None else out / check_name(name, "--name")
     try:
         with chosen_bench(bench, simulate, scenario, scope) as (bench_file, truth), progress_bar() as progress:
-            procedure.bench_file, procedure.truth, procedure.ask = bench_file, truth, ask
+            procedure.bench_file, procedure.context = bench_file, RunContext(truth=truth, ask=ask)
             result = run(procedure, stem, overwrite=overwrite, progress=progress)
     except (KeyboardInterrupt, SystemExit) as stop:
         print_error(stop)  # its note says where the records are

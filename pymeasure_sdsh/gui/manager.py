@@ -36,7 +36,7 @@ class RunManager(Manager):
         self._started, self._held = 0.0, False
         for signal in (self.finished, self.failed, self.abort_returned):
             signal.connect(self._end)
-        self._watchdog = QtCore.QTimer(self, timeout=self._fail_if_stillborn)
+        self._watchdog = QtCore.QTimer(self, timeout=self._fail_if_never_started)
         self._watchdog.start(200)
 
     def waiting(self) -> list[Experiment]:
@@ -54,9 +54,8 @@ class RunManager(Manager):
 
     def queue(self, experiment: Experiment) -> None:
         procedure = experiment.procedure
-        procedure.on_progress = self._report
-        if getattr(procedure, "ask", False) is None:
-            procedure.ask = partial(self._ask, procedure)
+        procedure.context.on_progress = self._report
+        procedure.context.ask = procedure.context.ask or partial(self._ask, procedure)
         if not self.waiting():
             self._start_on_add = self._is_continuous = True
         super().queue(experiment)
@@ -108,7 +107,7 @@ class RunManager(Manager):
             if procedure.should_stop():
                 raise Aborted("The run was aborted.")
 
-    def _fail_if_stillborn(self) -> None:
+    def _fail_if_never_started(self) -> None:
         """A Worker that cannot open the CSV dies without a word, and PyMeasure would wait for it for ever."""
         worker = self._worker
         if worker and not worker.is_alive() and (procedure := worker.results.procedure).status == procedure.QUEUED:

@@ -36,7 +36,7 @@ def fill(browser: Any, experiment: Experiment) -> None:
     item, procedure, result = experiment.browser_item, experiment.procedure, experiment.procedure.result
     parameters = procedure.parameter_objects()
     cells = [_shown(parameters[name]) if name in parameters else "" for name in browser.display_parameters]
-    swept = [_shown(parameters[name]) for name in getattr(procedure, "swept", ())]
+    swept = [_shown(parameters[name]) for name in procedure.context.swept]
     for trace in experiment.curve_list:
         if isinstance(trace, Trace):
             trace.caption = ", ".join(dict.fromkeys(filter(None, [*cells, *swept, *procedure.conditions.values()])))

@@ -138,7 +138,7 @@ class Sequencer(SequencerWidget):
                 procedure.set_parameters({name: value})
             except (ValueError, TypeError) as error:
                 raise InputError(f"The sequence sets {self.names[name]} to {value!r}. {error}") from error
-        procedure.swept = list(changes)
+        procedure.context.swept = tuple(changes)
         return procedure
 
     def queue_sequence(self) -> None:

@@ -1,6 +1,7 @@
 """PyMeasure Procedures. They run under PyMeasure's `Worker`, in its windows, and under `run`."""
 
 from pymeasure_sdsh.procedures.analyze import AnalyzeProcedure
+from pymeasure_sdsh.procedures.context import RunContext
 from pymeasure_sdsh.procedures.measure import MeasureProcedure
 from pymeasure_sdsh.procedures.multi_delay import MultiDelayProcedure
 from pymeasure_sdsh.procedures.parameters import QuantityParameter, TextParameter
@@ -11,6 +12,7 @@ __all__ = [
     "MeasureProcedure",
     "MultiDelayProcedure",
     "QuantityParameter",
+    "RunContext",
     "TextParameter",
     "run",
     "unique_stem",

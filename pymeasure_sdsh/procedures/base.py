@@ -1,5 +1,6 @@
-"""What our Procedures share: the analysis settings as parameters, progress, abort, the kept error, and the files."""
+"""What our Procedures share: the analysis settings as parameters, the analysis itself, and its files."""
 
+import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -8,19 +9,24 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pymeasure.experiment import Metadata, Procedure, Results, Worker
+from pymeasure.experiment import Metadata
 
 from pymeasure_sdsh import analysis
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import DECLARED, Group, Settings
-from pymeasure_sdsh.errors import Aborted, InputError
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.procedures.context import InContext
+from pymeasure_sdsh.procedures.lifecycle import GuardedProcedure
 from pymeasure_sdsh.procedures.parameters import FlagParameter, ItemsParameter, QuantityParameter, with_settings
-from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.procedures.worker_file import check_new, checked_rows, worker_results, write_metadata
+from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Record
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.files import CSV, ResultFiles, Truth
 from pymeasure_sdsh.results.header import Header
 from pymeasure_sdsh.storage import check_writable
+
+log = logging.getLogger(__name__)
 
 SETTINGS = tuple(DECLARED)
 FILE_SETTINGS = tuple(name for name, setting in DECLARED.items() if setting.group is Group.FILE)
@@ -41,7 +47,7 @@ def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
 
 
 @with_settings([name for name in SETTINGS if name not in FILE_SETTINGS])
-class SpectrumProcedure(Procedure):
+class SpectrumProcedure(GuardedProcedure):
     """A Procedure that ends in a spectrum. It has a parameter for each field of `Settings`, under the same name."""
 
     DATA_COLUMNS: ClassVar[list[str]] = list(table.COLUMNS)
@@ -49,32 +55,18 @@ class SpectrumProcedure(Procedure):
     plot = FlagParameter("Save figure", default=True)
     diagnostics = FlagParameter("Save diagnostic figure", default=False)
 
+    stem = InContext[Path | None]()
+    overwrite = InContext[bool]()
+    truth = InContext[Truth | None]()
+    conditions = InContext[dict[str, str]]()
+    on_progress = InContext[Progress]()
+    result = InContext[Result | None]()
+    error = InContext[BaseException | None]()
+    files = InContext[tuple[Path, ...]]()
+
     def __init__(self, **parameters: Any) -> None:
         super().__init__()
         self._set(parameters)
-
-        self.stem: Path | None = None
-        """The files' path without a suffix. Under a Worker, the default is that of its results file."""
-        self.overwrite = False
-        self.truth: Truth | None = None
-        """A known spectrum, for the figure."""
-        self.conditions: dict[str, str] = {}
-        """What else was set for this run, such as a laser's current. It is kept with the parameters."""
-        self.on_progress: Progress = silent
-        """Called on the working thread."""
-        self.result: Result | None = None
-        self.error: BaseException | None = None
-        """Why the run failed or was aborted. PyMeasure's Worker only logs it."""
-        self.files: tuple[Path, ...] = ()
-        """What the run has written."""
-
-        self._percent = 0
-        # Wrapping the instance's methods also covers a subclass's own.
-        self.__dict__.update(
-            startup=partial(self._step, self._begin, self.startup),
-            execute=partial(self._step, self.execute),
-            shutdown=partial(self._end, self.shutdown),
-        )
 
     def set_parameters(self, parameters: dict[str, Any], except_missing: bool = True) -> None:
         """As PyMeasure's. Its sequencer calls this with bare numbers, which count in the parameter's `units`."""
@@ -116,19 +108,6 @@ class SpectrumProcedure(Procedure):
         """A list for each of `DATA_COLUMNS`."""
         return table.columns(result.spectrum)
 
-    def progress(self, start: float, end: float) -> Progress:
-        """A callback for the work that takes the run from `start` to `end` percent. It raises `Aborted` on request."""
-
-        def report(stage: str, done: float) -> None:
-            if self.should_stop():
-                raise Aborted("The run was aborted.")
-            self.on_progress(stage, done)
-            if (percent := int(start + (end - start) * done)) > self._percent:
-                self._percent = percent
-                self.emit("progress", float(percent))
-
-        return report
-
     def analyze(self, paths: Sequence[Path], open_record: Callable[..., Record], start: float) -> None:
         """Analyse records together, emit the rows and save the files. The run is at `start` percent."""
         with ExitStack() as stack:
@@ -136,16 +115,22 @@ class SpectrumProcedure(Procedure):
             records = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
             settings = _with_detectors(self.settings(), records)
             result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
-        saving, rows = self.progress(95, 100), self.rows(result)
+        saving, rows = self.progress(95, 100), checked_rows(self, self.rows(result))
         tick = partial(saving, "Saving", 0.0)
         tick()
+        header, results = self.header().with_origin(result), worker_results(self)
 
         def emit() -> None:
             saving("Saving", 1.0)  # the last chance to abort: from here on, all of the result appears
+            if results is not None:
+                write_metadata(results, header)
             self.emit("batch results", rows)
 
-        self.files += self._result_files().write(result, self.header(), rows, self.truth, emit, tick)
-        self.result = result
+        self.context.files += self._result_files().write(result, header, rows, self.context.truth, emit, tick)
+        self.context.result = result
+        if results is not None:  # nobody is handed the Result, as the caller of `run` is
+            for warning in result.warnings:
+                log.warning("%s: %s", Path(results.data_filename).name, warning)
 
     def header(self) -> Header:
         """This run's parameters and metadata, under the nearest class that another program can import."""
@@ -162,9 +147,9 @@ class SpectrumProcedure(Procedure):
         return Header(
             next(name for name in names if "<locals>" not in name and not name.startswith("_")),
             {item.name: str(item) for item in parameters.values()},
-            {item.name: str(item) for item in metadata.values()} | self.conditions,
+            {item.name: str(item) for item in metadata.values()} | self.context.conditions,
             {name: value if isinstance(value, int | float) else str(value) for name, value in values.items()}
-            | self.conditions,
+            | self.context.conditions,
         )
 
     def _set(self, values: dict[str, Any]) -> None:
@@ -175,59 +160,22 @@ class SpectrumProcedure(Procedure):
                 )
             super().set_parameters({name: value})
 
-    def _worker_results(self) -> Results | None:
-        """PyMeasure has no public way to learn the results file's name."""
-        worker = getattr(self.emit, "__self__", None)
-        return worker.results if isinstance(worker, Worker) else None
-
     def _result_files(self) -> ResultFiles:
-        assert self.stem is not None
-        results = self._worker_results()
-        taken = results is not None and Path(results.data_filename).resolve() == Path(f"{self.stem}{CSV}").resolve()
-        return ResultFiles(Path(self.stem), plot=self.plot, diagnostics=self.diagnostics, csv=not taken)
+        assert self.context.stem is not None
+        results = worker_results(self)
+        taken = (
+            results is not None and Path(results.data_filename).resolve() == Path(f"{self.context.stem}{CSV}").resolve()
+        )
+        return ResultFiles(Path(self.context.stem), plot=self.plot, diagnostics=self.diagnostics, csv=not taken)
 
     def _begin(self) -> None:
-        self.result, self.error, self.files, self._percent = None, None, (), 0
-        if results := self._worker_results():
-            path, head = Path(results.data_filename), results.header() + results.labels()
-            with path.open(encoding="utf-8", errors="replace") as file:
-                if file.read(len(head) + 1) != head:
-                    raise InputError(f"{path} holds other data, and PyMeasure would append to it. Choose a new name.")
-            self.stem = self.stem or path.with_suffix("")
+        if (results := worker_results(self)) is not None:
+            check_new(results)
+            self.context.stem = self.context.stem or Path(results.data_filename).with_suffix("")
         self.validate()
         self._check_files()
 
     def _check_files(self) -> None:
         files = self._result_files()
-        files.check([*self.inputs(), *self.settings().files().values()], self.overwrite)
+        files.check([*self.inputs(), *self.settings().files().values()], self.context.overwrite)
         check_writable(files.stem.parent)
-
-    def _step(self, *methods: Callable[[], None]) -> None:
-        """Keep what goes wrong. An abort is no failure, so the Worker does not hear of it as an error."""
-        try:
-            for method in methods:
-                if method == self._begin or self.error is None:
-                    method()
-        except Aborted as error:
-            self.error = error
-            if not self.should_stop():
-                self._conclude(self.ABORTED)
-        except BaseException as error:
-            self.error = error
-            raise
-
-    def _end(self, shutdown: Callable[[], None]) -> None:
-        """A `shutdown` that raises would leave PyMeasure's Worker running for ever."""
-        try:
-            shutdown()
-        except Exception as error:
-            if self.error is None or isinstance(self.error, Aborted):
-                self.error = error
-            else:
-                self.error.add_note(f"The shutdown failed too: {error!r}")
-            if self.status == self.RUNNING:
-                self._conclude(self.FAILED)
-
-    def _conclude(self, status: int) -> None:
-        self.status = status
-        self.emit("status", status)

@@ -10,6 +10,7 @@ from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.context import InContext
 from pymeasure_sdsh.procedures.disk import check_space
 from pymeasure_sdsh.procedures.parameters import (
     CountParameter,
@@ -55,18 +56,11 @@ class MeasureProcedure(SpectrumProcedure):
     autorange = FlagParameter("Auto-range", default=True)
     dark = FlagParameter("Dark record", default=False, description="Also record the detector with the RF off")
 
-    def __init__(self, **parameters: Any) -> None:
-        super().__init__(**parameters)
-        self.ask: Callable[[str], None] | None = None
-        """How a hand-patched switch asks the operator, as for `Bench`."""
-        self.resume = False
-        """Take only the records that are missing. With none missing, the bench is not opened."""
-        self.reserve = 0.0
-        """The bytes that a record must leave free on its disk."""
-        self.on_open: Callable[[Bench], None] = lambda bench: None
-        """Called before anything on the bench is changed."""
-        self.on_release: Callable[[], None] = lambda: None
-        """Called once the bench is as it was found."""
+    ask = InContext[Callable[[str], None] | None]()
+    resume = InContext[bool]()
+    reserve = InContext[float]()
+    on_open = InContext[Callable[["Bench"], None]]()
+    on_release = InContext[Callable[[], None]]()
 
     def prepare(self, bench: "Bench") -> None:
         """A hook: the bench is open and the RF is on, and nothing has been ranged or recorded yet."""
@@ -120,29 +114,31 @@ class MeasureProcedure(SpectrumProcedure):
         return Estimate(settling + fixed + size / _BYTES_A_SECOND, size)
 
     def execute(self) -> None:
-        assert self.stem is not None
-        paths = self.record_paths(self.stem)
+        assert self.context.stem is not None
+        paths = self.record_paths(self.context.stem)
         try:
             if not all(path.exists() for path in paths):
                 self._record(paths)
             else:
                 self._recall(paths[-1])
-            self.files = tuple(paths)
+            self.context.files = tuple(paths)
             self.analyze(paths, open_record, _RECORDED)
         except BaseException as error:
-            self.files = tuple(path for path in paths if path.exists())
-            if not self.files:
+            self.context.files = tuple(path for path in paths if path.exists())
+            if not self.context.files:
                 raise
-            more = f" and {len(self.files) - 1} more beside it" * (len(self.files) > 1)
-            kept = f"{KEPT}: {self.files[0]}{more}"
+            more = f" and {len(self.context.files) - 1} more beside it" * (len(self.context.files) > 1)
+            kept = f"{KEPT}: {self.context.files[0]}{more}"
             if isinstance(error, SdshError):
                 raise type(error)(f"{describe(error)}\n{kept}") from error
             error.add_note(kept)
             raise
 
     def _check_files(self) -> None:
-        assert self.stem is not None
-        if not self.resume and (taken := [path for path in self.record_paths(self.stem) if path.exists()]):
+        assert self.context.stem is not None
+        if not self.context.resume and (
+            taken := [path for path in self.record_paths(self.context.stem) if path.exists()]
+        ):
             raise InputError(f"{taken[0]} exists, and a record is never replaced. Choose another name.")
         super()._check_files()
 
@@ -156,23 +152,23 @@ class MeasureProcedure(SpectrumProcedure):
     def _record(self, paths: list[Path]) -> None:
         from pymeasure_sdsh.instruments import Bench
 
-        if self.ask is None and self.needs_operator():
+        if self.context.ask is None and self.needs_operator():
             raise InputError("This bench needs an operator, to patch a delay or switch the RF. Set `ask`.")
         config = self.bench_config()
         size = config.record_bytes(self.samples or None, self.dark)
-        check_space(paths[0].parent, size, self.reserve)
+        check_space(paths[0].parent, size, self.context.reserve)
         paths[0].parent.mkdir(parents=True, exist_ok=True)
-        with Bench(config, ask=self.ask, progress=self.progress(0, 0)) as bench:
-            self.on_open(bench)
+        with Bench(config, ask=self.context.ask, progress=self.progress(0, 0)) as bench:
+            self.context.on_open(bench)
             try:
                 bench.set_rf(self.rf_frequency or None, self.rf_power or None)
                 self.prepare(bench)
                 self._take(bench, paths, size)
             except BaseException as error:
                 bench.__exit__(type(error), error, None)
-                self.on_release()
+                self.context.on_release()
                 raise
-        self.on_release()
+        self.context.on_release()
 
     def _take(self, bench: "Bench", paths: list[Path], size: int) -> None:
         header, names, share = self.header(), self.delay_names(), _RECORDED / len(paths)
@@ -186,7 +182,7 @@ class MeasureProcedure(SpectrumProcedure):
                 selected = name
                 if self.autorange:  # each delay has a loss of its own
                     bench.autorange(progress=self.progress(start, start + share / 10))
-            check_space(path.parent, size, self.reserve)
+            check_space(path.parent, size, self.context.reserve)
             bench.acquire(
                 path,
                 samples=self.samples or None,

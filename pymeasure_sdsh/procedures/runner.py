@@ -32,7 +32,8 @@ def run(
 def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: bool, progress: Progress) -> None:
     """The steps of PyMeasure's Worker, which would create the CSV at once and swallow errors and Ctrl-C."""
     procedure.check_parameters()
-    procedure.stem, procedure.overwrite, procedure.on_progress = Path(stem), overwrite, progress
+    context = procedure.context
+    context.stem, context.overwrite, context.on_progress = Path(stem), overwrite, progress
     procedure.should_stop = lambda: False
     procedure.emit = lambda topic, record: None
     procedure.is_last = lambda: True
@@ -40,15 +41,14 @@ def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: b
     try:
         try:
             procedure.startup()
-            if procedure.error is None:
-                procedure.evaluate_metadata()
-                procedure.execute()
+            procedure.evaluate_metadata()
+            procedure.execute()
         finally:
             procedure.shutdown()
-        if procedure.error is not None:
-            raise procedure.error
+        if context.error is not None:
+            raise context.error
     except BaseException as error:
-        procedure.error = error
+        context.error = error
         stopped = isinstance(error, Aborted) or not isinstance(error, Exception)
         procedure.status = procedure.ABORTED if stopped else procedure.FAILED
         raise

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import DECLARED
+from pymeasure_sdsh.results.origin import header_lines
 
 SEPARATOR = "; "
 """Between the items of a list. A comma could be a decimal mark."""
@@ -56,12 +57,26 @@ class Header:
             return SEPARATOR.join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)
 
         parameters = {LABELS[name]: protect(text(value)) for name, value in values.items()}
-        return cls("pymeasure_sdsh.procedures.analyze.AnalyzeProcedure", parameters)
+        return cls("pymeasure_sdsh.procedures.analyze.AnalyzeProcedure", parameters).with_origin(result)
+
+    def with_origin(self, result: Result) -> "Header":
+        """The same, with the result's label, RF drive, set points and simulated mark among the metadata."""
+        known = {*self.parameters, *self.metadata}
+        origin = {label: protect(text) for label, text in header_lines(result).items() if label not in known}
+        return replace(self, metadata={**self.metadata, **origin})
+
+    def metadata_lines(self) -> list[str]:
+        return _section("Metadata", self.metadata)
 
     def text(self) -> str:
-        lines = [f"Procedure: <{self.procedure}>"]
-        for title, values in (("Parameters", self.parameters), ("Metadata", self.metadata)):
-            if values:
-                lines.append(f"{title}:")
-                lines += [f"\t{label}: {value.encode('unicode_escape').decode()}" for label, value in values.items()]
-        return "".join(f"#{line}\n" for line in (*lines, "Data:"))
+        lines = [f"#Procedure: <{self.procedure}>\n", *_section("Parameters", self.parameters), *self.metadata_lines()]
+        return "".join(lines) + "#Data:\n"
+
+
+def _section(title: str, values: Mapping[str, str]) -> list[str]:
+    """A label may come from a record, so it is escaped too where it could break its line."""
+    lines = [
+        f"#\t{label if label.isprintable() else repr(label)}: {value.encode('unicode_escape').decode()}\n"
+        for label, value in values.items()
+    ]
+    return [f"#{title}:\n", *lines] if lines else []
