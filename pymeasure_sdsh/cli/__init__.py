@@ -3,21 +3,18 @@
 import gc
 import io
 import sys
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from pymeasure_sdsh.cli import analyze, campaign, check, gui, info, measure, simulate
-from pymeasure_sdsh.cli.console import print_error
+from pymeasure_sdsh.cli.console import name_settings, print_error
+from pymeasure_sdsh.version import __version__
 
 __all__ = ["main"]
 
-app = typer.Typer(
-    help="A laser phase-noise analyser for short-delay self-heterodyne benches.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for command in (
+COMMANDS = (
     measure.measure,
     analyze.analyze,
     info.info,
@@ -25,8 +22,44 @@ for command in (
     simulate.simulate,
     campaign.campaign,
     gui.gui,
-):
-    app.command()(command)
+)
+
+
+class _PlainSwitches(TyperCommand):
+    """Typer's help shows `<bool>` beside a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(ctx)
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(TyperGroup, _PlainSwitches):
+    pass
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pymeasure-sdsh {__version__}")
+        raise typer.Exit
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in COMMANDS:
+    app.command(cls=_PlainSwitches)(command)
+
+
+@app.callback()
+def _sdsh(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """A laser phase-noise analyser for short-delay self-heterodyne benches."""
+    name_settings(as_in_python=context.invoked_subcommand == campaign.campaign.__name__)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import typer
 
 from pymeasure_sdsh.cli.console import print_error, print_lines, print_result, progress_bar
 from pymeasure_sdsh.cli.options import OUT, Out, Overwrite, given, with_analysis_options
+from pymeasure_sdsh.cli.startup import import_pymeasure_lightly
 from pymeasure_sdsh.errors import InputError
 
 
@@ -34,6 +35,7 @@ def analyze(
     **options: Any,
 ) -> None:
     """Analyse stored records, each by itself."""
+    import_pymeasure_lightly()
     from pymeasure_sdsh.campaigns import batch
     from pymeasure_sdsh.procedures import AnalyzeProcedure
 

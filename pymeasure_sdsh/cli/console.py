@@ -1,7 +1,7 @@
 """What the commands print: progress, summaries and failures."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,19 @@ import typer
 from pymeasure_sdsh.errors import Aborted
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.spelling import WARNING_MARK, as_options
+
+LIMIT_NOT_MET = 4
+"""The exit status when a result does not pass its limit line."""
 
 _bars: list[Any] = []
+_respell: Callable[[str], str] = as_options
+
+
+def name_settings(*, as_in_python: bool) -> None:
+    """Messages name settings as the command's options, unless the user gave them in a plan, by their Python names."""
+    global _respell
+    _respell = str if as_in_python else as_options
 
 
 @contextmanager
@@ -63,7 +74,7 @@ def ask(text: str) -> None:
 
 def print_lines(text: str) -> None:
     for line in printable(text).split("\n"):
-        typer.secho(line, fg="yellow" if line.startswith("WARNING") else None, file=sys.stdout)
+        typer.secho(line, fg="yellow" if line.startswith(WARNING_MARK) else None, file=sys.stdout)
 
 
 def print_result(summary: str, files: tuple[Path, ...]) -> None:
@@ -84,5 +95,5 @@ def print_error(error: BaseException | str, subject: object = "") -> None:
 
 
 def printable(text: str) -> str:
-    """A file's own text must not steer the terminal."""
-    return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
+    """Text with its settings respelled, and without what could steer the terminal: it may come from a file."""
+    return "".join(character if character.isprintable() or character == "\n" else "?" for character in _respell(text))

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pymeasure_sdsh.cli.console import ask, print_error, print_result, progress_bar
+from pymeasure_sdsh.cli.console import LIMIT_NOT_MET, ask, print_error, print_result, progress_bar
 from pymeasure_sdsh.cli.options import (
     OUT,
     BenchFile,
@@ -71,3 +71,5 @@ def measure(
         print_error(stop)  # its note says where the records are
         raise
     print_result(summarize(result), procedure.files)
+    if result.limit is not None and not result.limit.passed:
+        raise typer.Exit(LIMIT_NOT_MET)

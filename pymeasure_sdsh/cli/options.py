@@ -11,6 +11,7 @@ import typer
 from pymeasure_sdsh.analysis import setting_types as types
 from pymeasure_sdsh.analysis.settings import DECLARED, Group, Setting
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.spelling import FLAGS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -60,7 +61,7 @@ def _setting_option(name: str, setting: Setting) -> inspect.Parameter:
             kind = int
         case types.Flag():
             kind = bool
-    flag = setting.flag or f"--{name.replace('_', '-')}"
+    flag = FLAGS[name]
     if setting.default not in (None, ()) and setting.default is not False:
         text += f" The default is {flag.split('/')[0] if setting.default is True else setting.default}."
     return _option(

@@ -15,7 +15,7 @@ from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, Paths
 from pymeasure_sdsh.gui.messages import ERROR, markup
 from pymeasure_sdsh.procedures import MeasureProcedure
 from pymeasure_sdsh.procedures.base import SETTINGS, SpectrumProcedure
-from pymeasure_sdsh.procedures.parameters import PathsParameter, QuantityParameter
+from pymeasure_sdsh.procedures.parameters import PathsParameter, QuantityParameter, stock_input
 
 _MEASURING = {
     "Laser": "label",
@@ -113,7 +113,8 @@ class Form(InputsWidget):
         for name, parameter in self._procedure.parameter_objects().items():
             kinds = {FloatParameter: FloatInput, PathsParameter: PathsInput}
             ours = next((box for kind, box in kinds.items() if isinstance(parameter, kind)), _BOXES.get(name))
-            parameter.ui_class = parameter.ui_class or ours
+            if parameter.ui_class in (None, stock_input):  # this form reports a refusal itself
+                parameter.ui_class = ours
         super()._setup_ui()
 
     def _layout(self, inputs_in_scrollarea: bool) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.procedures.base import FILE_SETTINGS, SpectrumProcedure
+from pymeasure_sdsh.procedures.codes import Code
 from pymeasure_sdsh.procedures.parameters import PathsParameter, TextParameter, with_settings
 from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.results.header import LABELS
@@ -23,11 +24,13 @@ class AnalyzeProcedure(SpectrumProcedure):
     def validate(self) -> None:
         super().validate()
         if not (paths := self.inputs()):
-            raise InputError("records: name a file to analyse.")
+            raise InputError("Name a record to analyse.")
         seen = set()
         for path in paths:
             if path.resolve() in seen:
-                raise InputError(f"{path} is named twice, which would make the result look surer than it is.")
+                raise InputError(
+                    f"{path} is named twice, which would make the result look surer than it is.", code=Code.RECORD_TWICE
+                )
             seen.add(path.resolve())
 
     def execute(self) -> None:

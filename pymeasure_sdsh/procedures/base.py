@@ -1,7 +1,7 @@
 """What our Procedures share: the analysis settings as parameters, the analysis itself, and its files."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -44,6 +44,13 @@ def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
     if settings.channels or len(names) > 1 or len(pair := names.pop()) != 2:
         return settings
     return replace(settings, channels=pair)
+
+
+def split_channels(settings: Settings, known: Collection[str] = ()) -> Settings:
+    """Take "C2, C4" as two channels, unless it is one of the `known` names: a file's heading may hold a comma."""
+    if len(settings.channels) != 1 or any(name.casefold() == settings.channels[0].casefold() for name in known):
+        return settings
+    return replace(settings, channels=[name.strip() for name in settings.channels[0].split(",") if name.strip()])
 
 
 @with_settings([name for name in SETTINGS if name not in FILE_SETTINGS])
@@ -113,7 +120,8 @@ class SpectrumProcedure(GuardedProcedure):
         with ExitStack() as stack:
             reading = self.progress(start, start + 5)
             records = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
-            settings = _with_detectors(self.settings(), records)
+            names = [channel.name for record in records for channel in record.channels]
+            settings = _with_detectors(split_channels(self.settings(), names), records)
             result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
         saving, rows = self.progress(95, 100), checked_rows(self, self.rows(result))
         tick = partial(saving, "Saving", 0.0)

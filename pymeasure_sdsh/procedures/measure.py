@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.errors import InputError, SdshError
-from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.procedures.base import SpectrumProcedure, split_channels
+from pymeasure_sdsh.procedures.codes import Code
 from pymeasure_sdsh.procedures.context import InContext
 from pymeasure_sdsh.procedures.disk import check_space
 from pymeasure_sdsh.procedures.parameters import (
@@ -69,7 +70,7 @@ class MeasureProcedure(SpectrumProcedure):
         from pymeasure_sdsh.instruments import load_bench  # analysing a file must not wait for VISA
 
         if not self.bench_file:
-            raise InputError("bench_file: name the file that describes the bench.")
+            raise InputError("`bench_file`: name the file that describes the bench.")
         return load_bench(self.bench_file)
 
     def delay_names(self) -> list[str]:
@@ -84,7 +85,7 @@ class MeasureProcedure(SpectrumProcedure):
 
     def settings(self) -> Settings:
         """The record states the rate that the scope granted."""
-        return replace(super().settings(), sample_rate=None)
+        return split_channels(replace(super().settings(), sample_rate=None))
 
     def validate(self) -> None:
         super().validate()
@@ -97,7 +98,7 @@ class MeasureProcedure(SpectrumProcedure):
         known = config.channel_names
         for name in self.settings().channels:
             if name.upper() not in known:
-                raise InputError(f"channels: the bench file records {' and '.join(known)}, and not {name!r}.")
+                raise InputError(f"`channels`: the bench file records {' and '.join(known)}, and not {name!r}.")
 
     def needs_operator(self) -> bool:
         """Whether the run calls `ask`."""
@@ -125,13 +126,9 @@ class MeasureProcedure(SpectrumProcedure):
             self.analyze(paths, open_record, _RECORDED)
         except BaseException as error:
             self.context.files = tuple(path for path in paths if path.exists())
-            if not self.context.files:
-                raise
-            more = f" and {len(self.context.files) - 1} more beside it" * (len(self.context.files) > 1)
-            kept = f"{KEPT}: {self.context.files[0]}{more}"
-            if isinstance(error, SdshError):
-                raise type(error)(f"{describe(error)}\n{kept}") from error
-            error.add_note(kept)
+            if kept := self.context.files:
+                more = f" and {len(kept) - 1} more beside it" if len(kept) > 1 else ""
+                error.add_note(Notice(f"{KEPT}: {kept[0]}{more}", Code.RECORD_KEPT))
             raise
 
     def _check_files(self) -> None:

@@ -22,6 +22,6 @@ class MultiDelayProcedure(MeasureProcedure):
         names = self.delay_names()
         if len(names) < 2 or len(set(names)) < len(names):
             known = ", ".join(self.bench_config().delays) or "none"
-            raise InputError(f"delay_lines: fusing needs two or more different delays. The bench file names {known}.")
+            raise InputError(f"`delay_lines`: fusing needs two or more different delays. The bench file names {known}.")
         if self.delay:
-            raise InputError("delay: one stated delay cannot fit several lines. State each in the bench file.")
+            raise InputError("`delay`: one stated delay cannot fit several lines. State each in the bench file.")

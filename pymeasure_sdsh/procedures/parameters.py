@@ -5,6 +5,7 @@ text as a lab types it, and empty text leaves the choice to the bench file or th
 """
 
 import os
+import re
 from collections.abc import Callable, Collection
 from numbers import Real
 from typing import Any, TypeVar
@@ -16,16 +17,43 @@ from pymeasure_sdsh.analysis import setting_types as types
 from pymeasure_sdsh.analysis.settings import DECLARED, KRR_METHODS, Group, Setting
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results.header import PATH_SEPARATOR, SEPARATOR, protect, restore
+from pymeasure_sdsh.spelling import FLAGS
 
 ProcedureClass = TypeVar("ProcedureClass", bound=type)
+_LEVELS = ("dB", "dBm")
+"""Units that take no prefix, so that a bare number typed into a box has only one meaning."""
+_BARE_NUMBER = re.compile(r"[-+−–]?(\d+[.,]?\d*|\.\d+)")
 _LARGEST_IN_A_BOX = 2**31 - 1  # Qt's spin boxes hold no more
 
 
-class TextParameter(Parameter):
+class _Named(Parameter):
+    """A parameter that knows its name in Python, by which its messages call it."""
+
+    attribute = ""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.attribute = name
+        if hasattr(Parameter, "__set_name__"):  # from PyMeasure 0.17
+            super().__set_name__(owner, name)
+
+    @property
+    def subject(self) -> str:
+        """What starts a message. A front has no other name than the label for a lab's own parameter."""
+        return f"`{self.attribute}`" if self.attribute in FLAGS else self.name
+
+
+def stock_input(parameter: Parameter) -> Any:
+    """A `ui_class` that imports Qt only in a window."""
+    from pymeasure_sdsh.procedures.stock_input import ReportingInput
+
+    return ReportingInput(parameter)
+
+
+class TextParameter(_Named):
     """Any text, such as a label or a path. It is empty by default."""
 
     def __init__(self, name: str, default: Any = "", **options: Any) -> None:
-        super().__init__(name, default=default, **options)
+        super().__init__(name, default=default, **{"ui_class": stock_input} | options)
 
     def convert(self, value: Any) -> str:
         return "" if value is None else restore(str(value))
@@ -42,19 +70,22 @@ class QuantityParameter(TextParameter):
         super().__init__(name, **options)
 
     def convert(self, value: Any) -> str:
-        if text := super().convert(_typed(value)).strip():
+        text = super().convert(_typed(value)).strip()
+        if isinstance(value, str) and self.units in _LEVELS and _BARE_NUMBER.fullmatch(text):
+            text = f"{text} {self.units}"
+        if text:
             self.check(text)
         return text
 
     def check(self, text: str) -> None:
-        units.magnitude(text, self.units, self.name)
+        units.magnitude(text, self.units, self.subject)
 
 
 class FrequencyParameter(QuantityParameter):
     """A frequency or a sample rate above zero."""
 
     def check(self, text: str) -> None:
-        units.positive(text, "Hz", self.name)
+        units.positive(text, "Hz", self.subject)
 
 
 class DeclaredQuantityParameter(QuantityParameter):
@@ -65,7 +96,7 @@ class DeclaredQuantityParameter(QuantityParameter):
         super().__init__(name, kind.usual_unit, **options)
 
     def check(self, text: str) -> None:
-        self._kind.check(text, self.name)
+        self._kind.check(text, self.subject)
 
 
 class DelayParameter(DeclaredQuantityParameter):
@@ -87,7 +118,7 @@ class CountParameter(TextParameter):
     def count(self, text: str) -> int:
         from pymeasure_sdsh.toml import count  # pydantic is slow to import, and an analysis needs none
 
-        return count(text, self.name)
+        return count(text, self.subject)
 
 
 class ItemsParameter(TextParameter):
@@ -103,7 +134,9 @@ class ItemsParameter(TextParameter):
         except TypeError:
             return super().convert(_typed(value))
         if unfit := [item for item in items if len(self.split(item)) != 1]:
-            raise InputError(f"{self.name}: {unfit[0]!r} is empty or holds {self.separator!r}, so it cannot be listed.")
+            raise InputError(
+                f"{self.subject}: {unfit[0]!r} is empty or holds {self.separator!r}, so it cannot be listed."
+            )
         return self.separator.join(items)
 
     @classmethod
@@ -121,7 +154,7 @@ class PathsParameter(ItemsParameter):
         return [item for item in text.split(PATH_SEPARATOR) if item]
 
 
-class WholeParameter(IntegerParameter):
+class WholeParameter(_Named, IntegerParameter):
     """A whole number. PyMeasure's own turns 2.9 into 2."""
 
     def convert(self, value: Any) -> int:
@@ -131,27 +164,27 @@ class WholeParameter(IntegerParameter):
             number = float("nan")
         if isinstance(value, bool) or not (self.minimum <= number <= self.maximum and number.is_integer()):
             raise InputError(
-                f"{self.name}: expected a whole number from {self.minimum} to {self.maximum}, not {value}."
+                f"{self.subject}: expected a whole number from {self.minimum} to {self.maximum}, not {value}."
             )
         return int(number)
 
 
-class ChoiceParameter(ListParameter):
+class ChoiceParameter(_Named, ListParameter):
     """One of a few words, in any case."""
 
     def convert(self, value: Any) -> str:
         words = tuple(self.choices)
-        return types.Choice(words, optional=types.AUTOMATIC in words).check(value, self.name) or types.AUTOMATIC
+        return types.Choice(words, optional=types.AUTOMATIC in words).check(value, self.subject) or types.AUTOMATIC
 
 
-class FlagParameter(BooleanParameter):
+class FlagParameter(_Named, BooleanParameter):
     """True or false."""
 
     def convert(self, value: Any) -> bool:
         try:
             return bool(super().convert(value))
         except ValueError:
-            raise InputError(f"{self.name}: expected true or false, not {value!r}.") from None
+            raise InputError(f"{self.subject}: expected true or false, not {value!r}.") from None
 
 
 def with_settings(names: Collection[str]) -> Callable[[ProcedureClass], ProcedureClass]:
@@ -160,14 +193,13 @@ def with_settings(names: Collection[str]) -> Callable[[ProcedureClass], Procedur
     def decorate(procedure_class: ProcedureClass) -> ProcedureClass:
         for name in names:
             setattr(procedure_class, name, parameter := _parameter(DECLARED[name]))
-            if hasattr(parameter, "__set_name__"):  # Python calls it only for what stands in a class's body
-                parameter.__set_name__(procedure_class, name)
+            parameter.__set_name__(procedure_class, name)  # Python calls it only within a class's body
         return procedure_class
 
     return decorate
 
 
-def _parameter(setting: Setting) -> Parameter:
+def _parameter(setting: Setting) -> _Named:
     label, kind = setting.label, setting.type
     options: dict[str, Any] = {"description": setting.help}
     if setting.default not in (None, ()):

@@ -8,6 +8,7 @@ import numpy as np
 from pymeasure.experiment import Procedure, Results, Worker
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.procedures.codes import Code
 from pymeasure_sdsh.results.header import Header
 
 
@@ -22,7 +23,9 @@ def check_new(results: Results) -> None:
     path, head = Path(results.data_filename), results.header() + results.labels()
     with path.open(encoding="utf-8", errors="replace") as file:
         if file.read(len(head) + 1) != head:
-            raise InputError(f"{path} holds other data, and PyMeasure would append to it. Choose a new name.")
+            raise InputError(
+                f"{path} holds other data, and PyMeasure would append to it. Choose a new name.", code=Code.WOULD_APPEND
+            )
 
 
 def write_metadata(results: Results, header: Header) -> None:
@@ -42,16 +45,23 @@ def checked_rows(procedure: Procedure, rows: Any) -> dict[str, list[Any]]:
     """
     name, columns = f"{type(procedure).__name__}.rows", list(procedure.DATA_COLUMNS)
     if not isinstance(rows, Mapping):
-        raise InputError(f"{name} must return a dict with a list for each of DATA_COLUMNS, not {rows!r:.60}.")
+        raise InputError(
+            f"{name} must return a dict with a list for each of DATA_COLUMNS, not {rows!r:.60}.", code=Code.BAD_ROWS
+        )
     if missing := [column for column in columns if column not in rows]:
-        raise InputError(f"{name} gives no values for {missing[0]!r}, which is one of DATA_COLUMNS.")
+        raise InputError(
+            f"{name} gives no values for {missing[0]!r}, which is one of DATA_COLUMNS.", code=Code.BAD_ROWS
+        )
     table: dict[str, list[Any]] = {}
     for column, values in (dict.fromkeys(columns) | dict(rows)).items():
         if hasattr(values, "m_as"):
             values = values.m_as(procedure.parse_columns([column]).get(column, ""))
         if isinstance(values, str) or not np.iterable(values):
-            raise InputError(f"{name} must give a list for {column!r}, not {values!r:.60}.")
+            raise InputError(f"{name} must give a list for {column!r}, not {values!r:.60}.", code=Code.BAD_ROWS)
         table[column] = [value.item() if isinstance(value, np.generic) else value for value in values]
         if len(table[column]) != (count := len(table[columns[0]])):
-            raise InputError(f"{name} gives {len(table[column])} values for {column!r}, and {count} for the first.")
+            raise InputError(
+                f"{name} gives {len(table[column])} values for {column!r}, and {count} for the first.",
+                code=Code.BAD_ROWS,
+            )
     return table

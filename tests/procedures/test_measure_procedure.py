@@ -10,6 +10,7 @@ from beats import LEVEL, level, scenario, work
 from pymeasure.experiment import Metadata, Results
 
 from pymeasure_sdsh import Aborted, AnalysisError, InputError, InstrumentError, SdshError, load_result, open_record
+from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.instruments import Bench
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure, run
 from pymeasure_sdsh.simulators import load_scenario, simulate
@@ -81,7 +82,7 @@ def test_the_worker_aborts(bench, tmp_path, when, left):
     work(procedure, tmp_path / "r.csv", lambda worker, stage: stage == when and worker.stop())
     assert procedure.status == procedure.ABORTED and isinstance(procedure.error, Aborted)
     assert sorted(path.name for path in tmp_path.iterdir()) == left
-    assert ("record is kept" in str(procedure.error)) == ("r.h5" in left)
+    assert ("record is kept" in describe(procedure.error)) == ("r.h5" in left)
     assert_released(bench)
 
 

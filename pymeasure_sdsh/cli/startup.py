@@ -1,0 +1,37 @@
+"""Importing pint and PyMeasure without the libraries that they load in case they are needed."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_OPTIONAL = ("dask", "IPython", "cloudpickle", "zmq")
+"""pint looks for Dask's arrays, and PyMeasure for notebooks and for its Worker's port. Both do without them."""
+
+
+class _Deferred(ModuleType):
+    """Stands for a module, and imports it when something of it is first used."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # the import system's own questions
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
+def import_pymeasure_lightly() -> None:
+    """For a command that runs our Procedures without PyMeasure's Worker or Results, the only users of pandas.
+
+    This saves a quarter of a second, and twice that where IPython is installed. Afterwards, each of these libraries
+    can be imported as usual.
+    """
+    stand_ins: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"pandas": _Deferred("pandas")}
+    stand_ins = {name: module for name, module in stand_ins.items() if name not in sys.modules}
+    sys.modules.update(stand_ins)  # None makes an import fail, as if the library were not installed
+    try:
+        import_module("pymeasure.experiment")
+    finally:
+        for name, module in stand_ins.items():
+            if sys.modules.get(name) is module:
+                sys.modules.pop(name, None)
