@@ -15,23 +15,37 @@ class Bins:
 
     frequency: np.ndarray
     psd: np.ndarray
+    """In rad²/Hz."""
     weight: np.ndarray
     resolution: np.ndarray
     """The inverse of the Hann window's duration."""
     width: np.ndarray
     """Equal to `resolution` until neighbours are merged."""
-    pedestal: np.ndarray
+    detector_noise: np.ndarray
     """Part of `psd`, and zero for one detector.
 
     A cross-spectrum scatters with the detectors' own noise but does not contain it. With that noise over √2 added,
     it scatters in proportion to its mean as any spectrum does, and the same fits and filters serve.
     """
 
+    @classmethod
+    def on_grid(cls, frequency: np.ndarray, psd: np.ndarray, weight: float, resolution: float) -> Self:
+        """The bins of one Welch estimate of one detector's phase."""
+        ones = np.ones(frequency.size)
+        return cls(frequency, psd, ones * weight, ones * resolution, ones * resolution, np.zeros(frequency.size))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
     def __getitem__(self, index: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def __len__(self) -> int:
         return self.frequency.size
+
+    def between(self, low: float, high: float) -> Self:
+        return self[(self.frequency >= low) & (self.frequency <= high)]
 
     def contrast(self, delay: float) -> np.ndarray:
         """How much of a fringe survives the window (its autocorrelation at the delay) and the merging."""
@@ -42,7 +56,7 @@ class Bins:
         return np.where(self.frequency * delay < 0.5, 1.0, window * merging)
 
     def gain(self, delay: float) -> np.ndarray:
-        """|H|²."""
+        """|H|² of a `delay` in s, as each bin sees it."""
         return gain(self.frequency, delay, self.contrast(delay))
 
     def cells(self, delay: float | None, per_decade: float, per_fringe: float) -> Self:
@@ -56,17 +70,17 @@ class Bins:
         breaks |= np.diff(self.frequency) > 0.75 * (self.width[1:] + self.width[:-1])
         starts = np.flatnonzero(np.concatenate([[True], breaks]))
         weight = np.add.reduceat(self.weight, starts)
-        frequency, psd, pedestal = (
+        frequency, psd, detector_noise = (
             np.add.reduceat(self.weight * values, starts) / weight
-            for values in (self.frequency, self.psd, self.pedestal)
+            for values in (self.frequency, self.psd, self.detector_noise)
         )
         return type(self)(
-            frequency, psd, weight, self.resolution[starts], np.add.reduceat(self.width, starts), pedestal
+            frequency, psd, weight, self.resolution[starts], np.add.reduceat(self.width, starts), detector_noise
         )
 
 
 def gain(frequency: np.ndarray, delay: float, contrast: np.ndarray | float = 1.0) -> np.ndarray:
-    """|H|² = 4 sin²(π f τ), with its nulls filled where the `contrast` is below one."""
+    """|H|² = 4 sin²(π f τ) of the paper's Eq. 5, with its nulls filled where the `contrast` is below one."""
     return 2 * (1 - contrast) + 4 * contrast * np.sin(np.pi * frequency * delay) ** 2
 
 

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pymeasure_sdsh.analysis.beats import sources
+from pymeasure_sdsh.analysis import checks
+from pymeasure_sdsh.analysis.beats.channels import find_beats
 from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
-from pymeasure_sdsh.analysis.beats.measurement import Measurement
 from pymeasure_sdsh.analysis.beats.streaming import stretches
 from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.checks.doubts import of_analysis
-from pymeasure_sdsh.analysis.filters import equalisation
-from pymeasure_sdsh.analysis.fitting.fringes import View, interpret
+from pymeasure_sdsh.analysis.filters.pse import equalize_spectra
+from pymeasure_sdsh.analysis.fitting.delay import find_delay
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes
+from pymeasure_sdsh.analysis.inputs import opened
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Fringes, Spectrum, Spur
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
@@ -54,11 +56,12 @@ class Equalized:
 def demodulate(record: Any, **settings: Any) -> Phase:
     """The phase of one channel of a path, Record or array. Unlike `analyze`, this holds all of it in memory."""
     chosen = with_changes(None, settings)
-    with sources.opened(record, chosen, silent) as opened:
-        channels, beats = sources.find_beats(opened, chosen, sources.Findings())
+    with opened(record, chosen, silent) as source:
+        beats = find_beats(source, chosen)
+        channels = beats.channels
         if len(channels) > 1:
             raise InputError("channels: demodulate takes one channel at a time.")
-        demodulator = Demodulator(beats, channels[0].samples, chosen.plain("max_frequency"))
+        demodulator = Demodulator(beats.surveys, channels[0].samples, chosen.plain("max_frequency"))
         parts = [(part.origin + part.phase)[0] for part in stretches(channels, demodulator, screened=False)]
     phase = np.concatenate(parts).reshape(channels[0].segments, -1)
     time = demodulator.start + np.arange(phase.shape[1]) / demodulator.rate
@@ -75,8 +78,8 @@ def demodulate(record: Any, **settings: Any) -> Phase:
 def estimate_delay(frequency: Quantity, psd: Quantity, **settings: Any) -> Fringes:
     """The delay and the floor, from the fringes of a one-sided S_Δφ. See `equalize` for what `psd` must be."""
     with threadpool_limits(1, "blas"):
-        view = _view(frequency, psd, with_changes(None, settings))
-        return report.fringes(view, (), None, view.bins.frequency[-1])
+        fitted = _fitted(frequency, psd, with_changes(None, settings))
+        return report.fringes_by_delay([fitted], fitted.top)[0]
 
 
 def equalize(frequency: Quantity, psd: Quantity, **settings: Any) -> Equalized:
@@ -87,14 +90,14 @@ def equalize(frequency: Quantity, psd: Quantity, **settings: Any) -> Equalized:
     """
     chosen = with_changes(None, settings)
     with threadpool_limits(1, "blas"):
-        view = _view(frequency, psd, chosen)
-        spectrum, regression = equalisation.equalise([view], view.fit, chosen, silent)
-        top = float(spectrum.frequency.m_as("Hz")[-1])
-        warnings = tuple(of_analysis([view], view.fit, regression, chosen, top))
-        return Equalized(spectrum, report.fringes(view, (), None, top), report.spurs([view]), warnings)
+        fitted = _fitted(frequency, psd, chosen)
+        filtered = equalize_spectra([fitted], fitted.fit, chosen, silent)
+        warnings = checks.shown(checks.of_spectra([fitted], fitted.fit, filtered, chosen), filtered.band)
+        fringes = report.fringes_by_delay([fitted], filtered.band[1])[0]
+        return Equalized(filtered.spectrum, fringes, report.spurs([fitted]), warnings)
 
 
-def _view(frequency: Quantity, psd: Quantity, settings: Settings) -> View:
+def _fitted(frequency: Quantity, psd: Quantity, settings: Settings) -> FittedSpectrum:
     for name, value in (("frequency", frequency), ("psd", psd)):
         if not hasattr(value, "units"):
             raise InputError(f"{name}: expected a pint quantity, and this has no unit.")
@@ -113,6 +116,5 @@ def _view(frequency: Quantity, psd: Quantity, settings: Settings) -> View:
     root = np.cbrt(density)
     bend = (root[6:] - 2 * root[3:-3] + root[:-6]) / (root[6:] + root[3:-3] + root[:-6]) * 3
     averages = 6 / (9 * (1.4826 * np.median(np.abs(bend))) ** 2 + 1e-9)
-    flat = np.ones(offsets.size)
-    bins = Bins(offsets, density, flat * max(averages, 1) / 2, flat * step, flat * step, 0 * flat)
-    return interpret(Measurement(bins), settings.plain("delay"), settings.floor, silent)
+    measured = MeasuredSpectrum(Bins.on_grid(offsets, density, max(averages, 1) / 2, step), settings.plain("delay"))
+    return fit_fringes(measured, find_delay(measured), settings.floor, silent)

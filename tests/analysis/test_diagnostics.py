@@ -56,7 +56,7 @@ def test_a_record_that_is_spoilt_throughout_is_refused():
     ],
 )
 def test_a_fault_is_named(make, words):
-    assert warned(BEAT.analyze(make()), *words)
+    assert warned(BEAT.analyze(make(), method="gp-pse"), *words)
 
 
 def test_a_full_but_unclipped_range_draws_no_warning():
@@ -98,7 +98,7 @@ def test_a_dark_record_gives_the_floors_shape():
 
 def test_a_flat_floor_that_was_asked_for_is_still_tested():
     coloured_volts = np.cos(BEAT.angle()) + filtered(BEAT.detector(), lambda f: np.sqrt(1 + 1e7 / (np.abs(f) + 1e4)))
-    assert warned(BEAT.analyze(coloured_volts, floor="flat"), "not flat", "--floor auto")
+    assert warned(BEAT.analyze(coloured_volts, floor="flat"), "not flat", '`floor="auto"`')
 
 
 def test_fringes_that_the_model_cannot_follow_are_named():
@@ -128,3 +128,11 @@ def test_a_line_on_the_carrier_is_named_with_its_effect(sign, reads):
 def test_a_dark_record_that_is_constant_costs_no_result():
     lit, dark = (Record.from_array(volts, "40 MS/s") for volts in (BEAT.volts(), np.zeros(100_000)))
     assert warned(analyze(replace(lit, dark=dark.channels), method="inv"), "dark record", "not used")
+
+
+def test_a_warning_has_a_code_and_a_band_and_is_given_only_within_the_result():
+    volts = BEAT.volts() + 0.01 * np.cos(2 * BEAT.angle())
+    (warning,) = BEAT.analyze(volts, method="gp-pse").warnings
+    assert warning.code == "folded-harmonic" and warning.band[0] < 6.9991e6 < warning.band[1]
+    shallow = BEAT.analyze(volts)
+    assert shallow.spectrum.frequency[-1].m < warning.band[0] and shallow.warnings == ()

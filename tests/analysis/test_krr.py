@@ -4,7 +4,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from synthetic import Beat, peak, warned
 
-from pymeasure_sdsh.analysis.filters.krr import deal, validation_error
+from pymeasure_sdsh.analysis.filters.krr import assign_folds, validation_error
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -12,7 +12,7 @@ def test_the_grid_search_picks_what_scikit_learn_picks(seed):
     rng = np.random.default_rng(seed)
     x = np.sort(rng.uniform(0, 1, 150))
     target = np.sin((4 + 6 * seed) * x) + rng.normal(0, 0.1, x.size)
-    scales, ridges, folds = np.geomspace(0.02, 3, 6), np.logspace(-8, 1, 5), deal(x.size, 5, 10, seed)
+    scales, ridges, folds = np.geomspace(0.02, 3, 6), np.logspace(-8, 1, 5), assign_folds(x.size, 5, 10, seed)
     ours = np.array([validation_error(x / scale, target, folds, ridges) for scale in scales])
     grid = {"alpha": ridges, "gamma": 0.5 / scales**2}
     search = GridSearchCV(KernelRidge(kernel="rbf"), grid, cv=PredefinedSplit(folds), scoring="neg_mean_squared_error")
@@ -22,7 +22,7 @@ def test_the_grid_search_picks_what_scikit_learn_picks(seed):
 
 
 def test_groups_of_neighbours_are_dealt_evenly():
-    folds = deal(600, 8, 25, seed=0)
+    folds = assign_folds(600, 8, 25, seed=0)
     assert np.all(folds.reshape(24, 25) == folds[::25, None]) and np.all(np.bincount(folds) == 75)
 
 

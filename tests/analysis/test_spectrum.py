@@ -126,7 +126,7 @@ def test_the_steps_one_by_one_with_scipy_between_them():
 
 def test_no_fringe_asks_for_the_delay_and_a_stated_one_gives_the_spectrum():
     beat = Beat(lambda f: 3e4 + 3e4 * peak(f, 2e6, 6), delay=20e-9)
-    with pytest.raises(AnalysisError, match=r"No fringe.*--delay"):
+    with pytest.raises(AnalysisError, match=r"No fringe.*`delay="):
         beat.analyze()
     result = beat.analyze(delay="20 ns")
     assert abs(beat.error_db(result.spectrum, 2e4, 3e6)) < 0.2

@@ -7,9 +7,8 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
 from pymeasure_sdsh.analysis.beats.narrowband import WIDEST, NarrowDemodulator
-from pymeasure_sdsh.analysis.beats.streaming import Sums, accumulate
+from pymeasure_sdsh.analysis.beats.streaming import Accumulated, accumulate
 from pymeasure_sdsh.analysis.beats.survey import Survey
-from pymeasure_sdsh.analysis.fitting.sidebands import Quadratures
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
@@ -19,7 +18,7 @@ _PIECES, _PIECE = 8, 1 << 21
 
 def accumulate_above_threshold(
     channel: Channel, beat: Survey, demodulator: Demodulator, threshold: float, progress: Progress
-) -> Sums:
+) -> Accumulated:
     """Demodulate all of a deep record only as far as the laser stands above the SNR threshold.
 
     The offsets beyond serve the floor, the spurs and the diagnostics, for which a sample is plenty. So it is for the
@@ -41,14 +40,14 @@ def accumulate_above_threshold(
     except AnalysisError:  # the whole record names the place rightly
         return accumulate([channel], demodulator, progress)
     wide, band = sample.levels[0], math.inf
-    if wide.count > wide.offered / 2 and sample.quadratures.count:
+    if wide.count > wide.offered / 2 and sample.quadratures:
         # Over a fringe the laser's part averages half of its peak.
-        level = Quadratures.of(sample.quadratures).floor() * (1 + 0.48 * (threshold - 1))
+        level = sample.quadratures.floor() * (1 + 0.48 * (threshold - 1))
         cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
         last = wide.frequency[cells > level].max(initial=0)
         band = max(min(last, demodulator.band / 5), last / 2, demodulator.band / 12, 16 * beat.width)
-    narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.reach else None
-    if narrow is None or narrow.band > min(WIDEST * beat.reach, 0.7 * demodulator.band):
+    narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.max_offset else None
+    if narrow is None or narrow.band > min(WIDEST * beat.max_offset, 0.7 * demodulator.band):
         return accumulate([channel], demodulator, progress)
     whole = accumulate([channel], narrow, progress, amplitude=False)
     wide.lowest = whole.levels[0].frequency[-1]

@@ -13,12 +13,15 @@ from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
 from pymeasure_sdsh.analysis.beats.screening import CELL, count_clipped
 from pymeasure_sdsh.analysis.beats.survey import Survey
 from pymeasure_sdsh.analysis.beats.welch import ROWS
+from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si
 
 SAFE_SNR = 22.0
 """13.4 dB: noise alone then slips the phase about once in 10**10 samples."""
+SLIPPING_SNR = SAFE_SNR / 2
+"""10.4 dB: once in 10**5 samples."""
 MIN_OUTPUTS = 1024
 _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
@@ -45,7 +48,7 @@ class Demodulator:
 
     def __init__(self, beats: Sequence[Survey], samples: int, max_frequency: float | None = None) -> None:
         beat = replace(min(beats, key=lambda found: found.snr(1.0)), carrier=beats[0].carrier)
-        widest = min(_PASSBAND * beat.reach, max_frequency or math.inf)
+        widest = min(_PASSBAND * beat.max_offset, max_frequency or math.inf)
         quiet = max(_PASSBAND * beat.snr(1.0) / SAFE_SNR, 8 * beat.width)
         quiet = 2 ** (math.floor(2 * math.log2(quiet)) / 2)  # in steps, so that repeated records share a grid
         self.band = widest if max_frequency else min(widest, quiet)
@@ -71,11 +74,12 @@ class Demodulator:
         self.outputs = outputs // CELL * CELL
         """In each segment."""
         if self.outputs < MIN_OUTPUTS:
-            raise AnalysisError(_too_short(beat, samples, self.band, self.narrowed))
+            raise AnalysisError(_too_short(beat, samples, self.band, self.narrowed), code=Code.TOO_SHORT)
         if self._size > _MAX_BLOCK:
             raise (InputError if max_frequency else AnalysisError)(
                 f"A band of {si(self.band, 'Hz')} is too narrow for this sample rate. "
-                "Raise --max-frequency, the beat's level, or its distance from 0 Hz and Nyquist."
+                "Raise `max_frequency`, the beat's level, or its distance from 0 Hz and Nyquist.",
+                code=Code.BAND_TOO_NARROW,
             )
         self._shift = round(beat.carrier / step)
         self.carrier = self._shift * step
@@ -103,7 +107,7 @@ class Demodulator:
         return (range(first, min(first + size, count)) for first in range(0, count, size))
 
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
-        """`index` is that of the channel's beat."""
+        """The phase and amplitude of some `blocks` of a segment. `index` is that of the channel's beat."""
         start, margin = blocks.start * self._hop, self._kept // _MARGIN
         wanted = (len(blocks) - 1) * self._hop + self._size
         samples, clipped, inspected = self._read(channel, segment, start, min(start + wanted, self._available))

@@ -11,11 +11,20 @@ CELL = 128
 """Demodulated samples that are judged, and left out, together."""
 _GLANCE = 61  # one sample in so many shows whether counting is worthwhile
 _NEIGHBOURS = 1000  # cells
+_CURVATURE_CELL, _CURVATURE_CELLS = 32, 256  # samples that are averaged, so that noise does not bend the amplitude
+_DARK_SNR = 20.0  # below it the phase may slip
+_DARK_LIMITS = (
+    0.02,
+    0.4,
+)  # of the mean power: a beat below the first has dropped out, and one above the second has not
+_JUMP_RATIO = 3.0  # of a cell's largest step to the usual largest: about nine standard deviations
+_JUMP_LIMITS = (0.01, 1.8)  # rad: a smaller step is harmless, and a larger one cannot be unwrapped surely
+_SLOW_JUMP_RATIO = 14.0  # of a move between cells to its median: about nine standard deviations too
 _LEVELS = np.arange(-60.0, 30.0, 0.25)  # dB against the beat's mean power
 
 
 @dataclass
-class Health:
+class Faults:
     """Counts over all that was demodulated."""
 
     clipped: int = 0
@@ -25,7 +34,7 @@ class Health:
     jumps: int = 0
     levels: np.ndarray = field(default_factory=lambda: np.zeros(_LEVELS.size, int))
 
-    def add(self, other: "Health") -> None:
+    def add(self, other: "Faults") -> None:
         for name, value in vars(other).items():
             setattr(self, name, getattr(self, name) + value)
 
@@ -65,12 +74,12 @@ def _next(codes: np.ndarray, code: np.generic, side: int) -> np.generic:
     return code if not inner.size else inner.max() if side else inner.min()
 
 
-def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Health:
+def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
     """Overwrite spoilt stretches of `phase` with NaN. `amplitude` is the envelope, near 1."""
     starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
     sizes = np.diff(starts, append=phase.size)
     level = (np.add.reduceat(amplitude, starts) / sizes) ** 2
-    dark = level < max(min(20 / snr, 0.4), 0.02)
+    dark = level < np.clip(_DARK_SNR / snr, *_DARK_LIMITS)
     jumped = np.zeros(starts.size, bool)
     if starts.size > 1 and not dark.all():
         # Detection noise grows as the beat fades, and is no jump.
@@ -78,26 +87,44 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Health:
         steps = np.diff(phase)
         steps -= np.median(steps[:: 8 * CELL - 1] if starts.size > 800 else steps)
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
-        jumped = largest > np.clip(3 * _usual(largest, dark) * allowance, 0.01, 1.8)
+        jumped = largest > np.clip(_JUMP_RATIO * _usual(largest, dark) * allowance, *_JUMP_LIMITS)
         # A slower jump hides among single steps, and shows between the means of cells.
         means = (np.add.reduceat(phase, starts) / sizes)[:-1]
         for lag, least in ((1, 0.05), (8, 0.7)):
             if means.size > 32 * lag:
                 moves, unlit = means[lag:] - means[:-lag], dark[: means.size - lag]
                 moves = np.abs(moves - _usual(moves, unlit))
-                far = moves > np.maximum(14 * _usual(moves, unlit) * allowance[: moves.size], least)
+                far = moves > np.maximum(_SLOW_JUMP_RATIO * _usual(moves, unlit) * allowance[: moves.size], least)
                 jumped[:-1] |= np.convolve(far, np.ones(lag + 1)) > 0 if far.any() else False
     near_dark = _widen(dark, 2)
     spoilt = _widen(jumped, 2) | near_dark
     if spoilt.any():
         phase[np.repeat(spoilt, sizes)] = np.nan
     places = np.clip((10 * np.log10(level[~near_dark]) - _LEVELS[0]) * 4, 0, _LEVELS.size - 1).astype(int)
-    return Health(
+    return Faults(
         cells=starts.size,
         dark_cells=int(dark.sum()),
         jumps=_runs(_widen(jumped & ~_widen(dark, 16), 2)),
         levels=np.bincount(places, minlength=_LEVELS.size),
     )
+
+
+def curvatures(phase: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    """d² log(amplitude) / d phase², in each unspoilt stretch. It is zero unless another line lies on the carrier.
+
+    With a line a · exp(i m θ) against the beat, the measured phase has the gain 1 + curvature / m.
+    """
+    size = phase.size // (_CURVATURE_CELL * _CURVATURE_CELLS) * _CURVATURE_CELL * _CURVATURE_CELLS
+    angle, level = (
+        values[:size].reshape(-1, _CURVATURE_CELLS, _CURVATURE_CELL).mean(axis=2, dtype=float)
+        for values in (phase, amplitude)
+    )
+    clean = np.isfinite(angle).all(axis=1)
+    time = np.broadcast_to(np.linspace(-1, 1, _CURVATURE_CELLS), angle[clean].shape)
+    angle = angle[clean] - angle[clean].mean(axis=1, keepdims=True)
+    angle -= time * (angle * time).sum(axis=1, keepdims=True) / (time**2).sum(axis=1, keepdims=True)
+    design = np.stack([time**0, time, angle, angle**2 / 2], axis=2)
+    return (np.linalg.pinv(design) @ np.log(np.maximum(level[clean], 1e-6))[..., None])[:, 3, 0]
 
 
 def _usual(values: np.ndarray, dark: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
 from pymeasure_sdsh.analysis.beats.narrowband import NarrowDemodulator
-from pymeasure_sdsh.analysis.beats.screening import Health, screen
-from pymeasure_sdsh.analysis.beats.welch import LENGTH, Cascade, Welch
-from pymeasure_sdsh.analysis.fitting.sidebands import curvatures
+from pymeasure_sdsh.analysis.beats.screening import Faults, curvatures, screen
+from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, LENGTH, Cascade, Welch
+from pymeasure_sdsh.analysis.measured import Quadratures
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
@@ -35,38 +35,44 @@ class Stretch:
     """The whole turns that join `phase` to the stretch before."""
     amplitude: np.ndarray
     """The first channel's envelope."""
-    health: Health
+    faults: Faults
 
 
 @dataclass(frozen=True)
-class Sums:
+class Accumulated:
     """All that is kept of a record."""
 
     levels: list[Welch]
-    quadratures: Welch
-    """The first channel's phase and relative amplitude."""
-    health: Health
+    """The spectra of the phase, from the coarsest resolution to the finest."""
+    quadratures: Quadratures | None
+    """Of the first channel; None where they were not asked for, or all of the record is spoilt."""
+    faults: Faults
     carrier: float
     curvatures: np.ndarray
     wide: tuple[Welch, ...] = ()
     """The offsets beyond `levels`, from a sample of the record."""
 
+    @property
+    def used(self) -> float:
+        """The share of the record that is unspoilt."""
+        return self.levels[0].count / self.levels[0].offered
+
 
 def stretches(channels: Sequence[Channel], demodulator: Converter, screened: bool = True) -> Iterator[Stretch]:
     """The unwrapped phase in order, from threads that work a little ahead."""
 
-    def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Health]:
-        phases, ends, amplitudes, health = [], [], [], Health()
+    def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Faults]:
+        phases, ends, amplitudes, faults = [], [], [], Faults()
         for index, channel in enumerate(channels):
             baseband = demodulator.baseband(index, channel, segment, blocks)
             phase, amplitude = baseband.phase, baseband.amplitude
             ends.append([phase[0], phase[-1]])
-            health.add(Health(clipped=baseband.clipped, inspected=baseband.inspected))
+            faults.add(Faults(clipped=baseband.clipped, inspected=baseband.inspected))
             if screened:
-                health.add(screen(phase, amplitude, demodulator.snr))
+                faults.add(screen(phase, amplitude, demodulator.snr))
             phases.append(phase)
             amplitudes.append(amplitude)
-        return np.stack(phases) if len(phases) > 1 else phase[None], np.array(ends, float), amplitudes[0], health
+        return np.stack(phases) if len(phases) > 1 else phase[None], np.array(ends, float), amplitudes[0], faults
 
     def finished(pool: ThreadPoolExecutor) -> Iterator[tuple[int, Future]]:
         ahead: deque[tuple[int, Future]] = deque()
@@ -81,18 +87,21 @@ def stretches(channels: Sequence[Channel], demodulator: Converter, screened: boo
     try:
         position, last = 0, np.zeros((len(channels), 1))
         for segment, future in finished(pool):
-            phase, ends, amplitude, health = future.result()
-            origin = 2 * np.pi * np.rint((last - ends[:, :1]) / (2 * np.pi)) * (position > 0)
-            yield Stretch(segment, position, phase, origin, amplitude, health)
+            phase, ends, amplitude, faults = future.result()
+            origin = 2 * np.pi * np.rint((last - ends[:, :1]) / (2 * np.pi)) if position else np.zeros(last.shape)
+            yield Stretch(segment, position, phase, origin, amplitude, faults)
             position, last = (position + amplitude.size) % demodulator.outputs, origin + ends[:, 1:]
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Progress, amplitude: bool = True) -> Sums:
+def accumulate(
+    channels: Sequence[Channel], demodulator: Converter, progress: Progress, amplitude: bool = True
+) -> Accumulated:
+    """Welch's estimates of the phase of one or two channels and, with `amplitude`, of the first one's amplitude."""
     outputs, rate = demodulator.outputs, demodulator.rate
     total = outputs * channels[0].segments
-    cascade, health = Cascade(rate, outputs, len(channels), demodulator.band), Health()
+    cascade, faults = Cascade(rate, outputs, len(channels), demodulator.band), Faults()
     length = round(rate / cascade.levels[0].resolution)
     quadratures = Welch(rate, length, length // 2, outputs, 2, demodulator.band, 0)
     stride, before = -(-total // (_RUNS * _RUN)), np.zeros((1, 1))
@@ -101,7 +110,7 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
         done = stretch.segment * outputs + stretch.position
         progress("Demodulating", done / total)
         cascade.add(stretch.phase, stretch.origin)
-        health.add(stretch.health)
+        faults.add(stretch.faults)
         if not amplitude or (done // _RUN % stride and quadratures.count):
             quadratures.end()
         else:
@@ -115,4 +124,11 @@ def accumulate(channels: Sequence[Channel], demodulator: Converter, progress: Pr
         moves = np.diff(stretch.phase[0, ::512])
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
-    return Sums(cascade.levels, quadratures, health, carrier, np.concatenate(bends))
+    return Accumulated(cascade.levels, _quadratures(quadratures), faults, carrier, np.concatenate(bends))
+
+
+def _quadratures(welch: Welch) -> Quadratures | None:
+    if not welch.count:
+        return None
+    phase, amplitude, _, imaginary = welch.density()[:, FIRST_BIN:]
+    return Quadratures(welch.frequency[FIRST_BIN:], welch.resolution, welch.weight, phase, amplitude, -imaginary)

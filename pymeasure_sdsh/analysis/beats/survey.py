@@ -1,4 +1,4 @@
-"""A first look at a few stretches of a record: which channel holds a beat, where it is, and how strong."""
+"""A first look at a few stretches of a record: where its beat is, and how strong."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.errors import AnalysisError, InputError
-from pymeasure_sdsh.records import Channel, Record
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si
 
 MIN_SAMPLES = 4096
@@ -17,7 +18,7 @@ _STANDS_OUT = 40.0  # noise alone exceeds its median so far in one bin of 10**12
 
 @dataclass(frozen=True)
 class Survey:
-    """Powers are in codes², and densities in codes²/Hz."""
+    """A beat and the noise about it. Frequencies are in Hz, powers in codes², and densities in codes²/Hz."""
 
     rate: float
     iq: bool
@@ -31,9 +32,9 @@ class Survey:
     """The offset within which 96 % of the beat's power lies."""
 
     @property
-    def reach(self) -> float:
+    def max_offset(self) -> float:
         """The highest offset at which both sidebands are recorded."""
-        return _reach(self.carrier, self.rate, self.iq)
+        return _max_offset(self.carrier, self.rate, self.iq)
 
     def snr(self, band: float) -> float:
         """As a ratio of powers, within `band` on either side of the carrier."""
@@ -47,7 +48,7 @@ def alias(frequency: float, rate: float, iq: bool = False) -> float:
 
 
 def spectrum(channel: Channel, rate: float, length: int, pieces: int = 16) -> tuple[np.ndarray, np.ndarray]:
-    """The mean periodogram of pieces spread over the whole channel."""
+    """Frequencies in Hz, and the mean periodogram in codes²/Hz of `pieces` spread over the whole channel."""
     length = fft.prev_fast_len(min(length, channel.samples), real=True)
     pieces = min(pieces, channel.segments * (2 * channel.samples // length - 1))
     window = np.hanning(length + 1)[:-1].astype(np.float32)
@@ -61,7 +62,9 @@ def spectrum(channel: Channel, rate: float, length: int, pieces: int = 16) -> tu
         iq, bins = np.iscomplexobj(codes), _transform(codes, window)
         total = total + bins.real**2 + bins.imag**2
     if lowest == highest:
-        raise AnalysisError(f"Channel {channel.name} is constant, so it holds no beat. Check the detector's cable.")
+        raise AnalysisError(
+            f"Channel {channel.name} is constant, so it holds no beat. Check the detector's cable.", code=Code.NO_BEAT
+        )
     frequency = fft.fftshift(fft.fftfreq(length, 1 / rate)) if iq else fft.rfftfreq(length, 1 / rate)
     return frequency, total * (1 if iq else 2) / (pieces * rate * float(window @ window))
 
@@ -73,7 +76,8 @@ def extremes(codes: np.ndarray, channel: Channel, start: int) -> tuple[float, fl
         index = start + int(np.argmin(np.isfinite(codes)))
         raise AnalysisError(
             f"Channel {channel.name} holds NaN or infinite values, as at sample {index}. "
-            "Export the record again, or cut that stretch off."
+            "Export the record again, or cut that stretch off.",
+            code=Code.NOT_FINITE,
         )
     return low, high
 
@@ -83,79 +87,34 @@ def survey(channel: Channel, rate: float, near: float | None = None) -> Survey:
     if channel.samples < MIN_SAMPLES:
         raise AnalysisError(
             f"The record is too short: {channel.samples} samples, and a spectrum needs at least {MIN_SAMPLES}. "
-            "Record more; a million or more is usual."
+            "Record more; a million or more is usual.",
+            code=Code.TOO_SHORT,
         )
     for length, pieces in ((1 << 16, 16), (1 << 21, 2)):  # the second resolves a beat far below the sample rate
         frequency, psd = spectrum(channel, rate, length, pieces)
         found = _line(frequency, psd, rate, near)
-        if found and (found.reach > 4 * _EDGE * rate / length or channel.samples <= length):
+        if found and (found.max_offset > 4 * _EDGE * rate / length or channel.samples <= length):
             break
     if not found:
         where = "" if near is None else f" near {si(near, 'Hz')}"
         raise AnalysisError(
             f"Channel {channel.name} holds no beat{where}: no line stands out of its noise. "
-            f"Check the light, the AOFS's drive and the channel{'' if near is None else ', or leave --carrier out'}."
+            f"Check the light, the AOFS's drive and the channel{'' if near is None else ', or leave `carrier` out'}.",
+            code=Code.NO_BEAT,
         )
     # A noisy laser's own sidebands hide the detector's noise in the spectrum, but they leave the envelope alone.
     quiet = _envelope_noise(channel, found)
     return replace(found, noise=quiet) if 0 < quiet < found.noise / 2 else found
 
 
-def choose_channel(record: Record, rate: float | None, near: float | None) -> tuple[Channel, str | None]:
-    """The one channel that holds a beat, and a note if there was a choice."""
-    if len(record.channels) == 1:
-        return record.channels[0], None
-    beats, errors = [], []
-    for channel in record.channels:
-        try:
-            beats.append((channel, survey(channel, sample_rate(channel, rate), near)))
-        except AnalysisError as error:
-            errors.append(str(error))
-    if not beats:
-        raise AnalysisError(" ".join(dict.fromkeys(errors)))
-    # Crosstalk puts a faint copy of the beat on idle channels.
-    strong = [(channel, found) for channel, found in beats if found.snr(found.reach) > 1] or beats
-    if len(strong) > 1:
-        names = ", ".join(f"{channel.name} ({si(found.carrier, 'Hz')})" for channel, found in strong)
-        raise InputError(
-            f"Several channels hold a beat: {names}. Choose one with --channel, or give it twice for a cross-spectrum."
-        )
-    return strong[0][0], f"Channel {strong[0][0].name} was analysed: it is the only one that holds a beat."
-
-
-def conditioned(channel: Channel) -> Channel:
-    """The channel in codes that float32 holds: not on a huge offset, and of no extreme size."""
-    codes = channel.read(0, 0, min(channel.samples, 1 << 16))
-    if codes.dtype.itemsize <= 2 or not codes.size or not np.isfinite(codes).all():
-        return channel
-    wide, narrow = (complex, np.complex64) if np.iscomplexobj(codes) else (float, np.float32)
-    centre = 0.0 if wide is complex else float(codes.mean(dtype=float))
-    scale = float(np.abs(codes.astype(wide) - centre).max())
-    if not scale or (abs(centre) < 30 * scale and 1e-10 < scale < 1e10 and np.can_cast(codes.dtype, wide)):
-        return channel
-
-    def read(segment: int, start: int, stop: int) -> np.ndarray:
-        return ((channel.read(segment, start, stop).astype(wide) - centre) / scale).astype(narrow)
-
-    return replace(
-        channel, read=read, gain=channel.gain * scale, offset=channel.offset + channel.gain * centre, rails=None
-    )
-
-
-def sample_rate(channel: Channel, stated: float | None) -> float:
-    if rate := stated or channel.sample_rate_hz:
-        return rate
-    raise InputError("The record states no sample rate. Give it, as in --sample-rate '250 MS/s'.")
-
-
-def _reach(carrier: float, rate: float, iq: bool) -> float:
+def _max_offset(carrier: float, rate: float, iq: bool) -> float:
     return rate / 2 - abs(carrier) if iq else min(carrier, rate / 2 - carrier)
 
 
 def _envelope_noise(channel: Channel, beat: Survey) -> float:
     length, levels = round(beat.rate / (beat.frequency[1] - beat.frequency[0])), []
     window = np.hanning(length + 1)[:-1].astype(np.float32)
-    offset = np.abs(beat.frequency - beat.carrier) / beat.reach
+    offset = np.abs(beat.frequency - beat.carrier) / beat.max_offset
     taper = np.clip(10 * (1 - offset[offset < 1]), 0, 1)
     for start in {0, (channel.samples - length) // 2, channel.samples - length}:
         bins = _transform(channel.read(0, start, start + length), window)[offset < 1] * taper
@@ -184,16 +143,16 @@ def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | Non
         if not allowed.any():
             return None
         peak = int(np.argmax(np.where(allowed, power, -1)))
-        reach = _reach(frequency[peak], rate, iq)
+        max_offset = _max_offset(frequency[peak], rate, iq)
         offset = np.abs(frequency - frequency[peak])
-        sides = (psd[(offset < 0.9 * reach) & (sign * (frequency - frequency[peak]) > 0)] for sign in (-1, 1))
+        sides = (psd[(offset < 0.9 * max_offset) & (sign * (frequency - frequency[peak]) > 0)] for sign in (-1, 1))
         noise = max(*(float(np.median(side)) for side in sides), 1e-16 * psd[peak])
-        if psd[peak] > _STANDS_OUT * noise and power[peak] >= power[offset < 0.1 * reach].max():
+        if psd[peak] > _STANDS_OUT * noise and power[peak] >= power[offset < 0.1 * max_offset].max():
             break
-        allowed &= offset > max(0.2 * reach, 2 * step)
+        allowed &= offset > max(0.2 * max_offset, 2 * step)
     else:
         return None
-    inside = offset < 0.9 * reach
+    inside = offset < 0.9 * max_offset
     excess = np.where(psd[inside] > 8 * noise, psd[inside] - noise, 0)
     shares = np.cumsum(excess) / excess.sum()
     low, middle, high = frequency[inside][np.searchsorted(shares, [0.02, 0.5, 0.98])]

@@ -1,1 +1,7 @@
-"""The warnings: each one's threshold and sentence."""
+"""Every warning of the analysis: its threshold, its code and its sentence, which names the fault and its cure."""
+
+from pymeasure_sdsh.analysis.checks.result import of_figures, of_spectra, shown
+from pymeasure_sdsh.analysis.checks.samples import of_samples
+from pymeasure_sdsh.analysis.checks.stationarity import change_between
+
+__all__ = ["change_between", "of_figures", "of_samples", "of_spectra", "shown"]

@@ -1,17 +1,16 @@
-"""Kernel ridge regression of log S_φ between the poles, as Riebesehl, Nak and Zibar describe it."""
+"""Kernel ridge regression of log S_φ between the poles, after Riebesehl, Nak and Zibar (their Eqs. 8 to 12)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins
+from pymeasure_sdsh.analysis.filters.extent import above_threshold
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.fitting.splines import splines
 from pymeasure_sdsh.analysis.result import CrossValidation
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.splines import splines
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
 
@@ -30,34 +29,20 @@ class Regression:
     """What was taken out of the targets. In a gap wider than σ, the regression falls back on it."""
     detail: Callable[[np.ndarray], np.ndarray]
     """Sharp features were taken out too. One of them would force a short σ, which bridges every pole badly."""
-    estimator: Any
+    learnt: Callable[[np.ndarray], np.ndarray]
+    """log₁₀ of the rest."""
     search: CrossValidation
 
     def laser(self, frequency: np.ndarray) -> np.ndarray:
         # The curve is smooth, and the kernel costs as much for each bin as for each point of a grid.
         grid = np.linspace(self.low, self.high, 2000)
-        learnt = np.interp(frequency, grid, self.estimator.predict(grid[:, None] / self.high))
+        learnt = np.interp(frequency, grid, self.learnt(grid))
         return 10 ** (learnt + self.trend(frequency)) * self.detail(frequency)
 
 
-def usable(fit: Fit, index: int, bins: Bins, settings: Settings) -> np.ndarray:
-    """The paper's f_T. It is judged on the fitted S_Δφ: judged on the measured one, it would favour upward scatter."""
-    signal, _ = fit.parts(index, bins)
-    floor = effective_floor(fit, index, bins)
-    return signal + floor > settings.threshold * floor
-
-
-def effective_floor(fit: Fit, index: int, bins: Bins) -> np.ndarray:
-    """S_ε. For two detectors, what they have in common plus the scatter that their own noise leaves in one row."""
-    averages = np.maximum(bins.weight / bins.width * bins.frequency * (10 ** (1 / ROWS_PER_DECADE) - 1), 1)
-    return fit.arms[index].floor(bins.frequency) + bins.pedestal / np.sqrt(averages)
-
-
 def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regression | None:
-    """None where too little lies above the threshold beyond the first fringe's maximum."""
-    from sklearn.kernel_ridge import KernelRidge  # slow to import, and only this method needs it
-
-    pole = 1 / max(arm.delay for arm in fit.arms)
+    """The model up to `top` in Hz at most. None where too little lies above the threshold to train on."""
+    pole = 1 / max(dataset.delay for dataset in fit.datasets)
     low = settings.plain("krr_min_frequency") or pole / 2
     frequency, target, excluded = _samples(fit, settings, low, top)
     if frequency.size < _LEAST_SAMPLES:
@@ -71,14 +56,14 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
         np.sort(scales) if scales.size else np.geomspace(max(width / 80, min(0.12 * pole, width / 8)), 3 * width, 15)
     )
     ridges = np.sort(settings.regularizations) if settings.regularizations else np.logspace(-8, 2, 21)
-    folds = deal(frequency.size, settings.folds, settings.group_size, settings.seed)
+    folds = assign_folds(frequency.size, settings.folds, settings.group_size, settings.seed)
     error = np.empty((scales.size, ridges.size))
     for row, scale in enumerate(scales):
         progress("Cross-validating", row / scales.size)
         error[row] = validation_error(frequency / scale, target, folds, ridges)
     row, column = divmod(int(np.argmin(error)), ridges.size)
-    estimator = KernelRidge(kernel="rbf", alpha=ridges[column], gamma=0.5 * (span / scales[row]) ** 2)
-    estimator.fit(frequency[:, None] / span, target)
+    centres = frequency / scales[row]
+    dual = np.linalg.solve(_kernel(centres, centres) + ridges[column] * np.eye(centres.size), target)  # Eq. 10
     search = CrossValidation(
         quantity(scales, "Hz"),
         ridges,
@@ -87,10 +72,10 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
         float(ridges[column]),
         quantity(excluded, "Hz"),
     )
-    return Regression(low, span, trend, fit.detail, estimator, search)
+    return Regression(low, span, trend, fit.detail, lambda at: _kernel(at / scales[row], centres) @ dual, search)
 
 
-def deal(samples: int, folds: int, group_size: int, seed: int) -> np.ndarray:
+def assign_folds(samples: int, folds: int, group_size: int, seed: int) -> np.ndarray:
     """Each sample's fold. Neighbours share one, so that validation asks for a gap to be bridged."""
     groups = np.arange(samples) // max(min(group_size, samples // (3 * folds)), 1)
     return (np.random.default_rng(seed).permutation(groups[-1] + 1) % folds)[groups]
@@ -102,7 +87,7 @@ def validation_error(x: np.ndarray, target: np.ndarray, folds: np.ndarray, ridge
     An RBF kernel has a low numerical rank. In the features of its pivoted Cholesky factor, one small
     eigendecomposition for each fold serves every λ.
     """
-    factor, pivots, rank, _ = lapack.dpstrf(np.exp(-0.5 * (x[:, None] - x) ** 2), tol=1e-14, lower=True)
+    factor, pivots, rank, _ = lapack.dpstrf(_kernel(x, x), tol=1e-14, lower=True)
     features = np.tril(factor[:, :rank])[np.argsort(pivots)]
     errors = []
     for fold in np.unique(folds):
@@ -112,6 +97,11 @@ def validation_error(x: np.ndarray, target: np.ndarray, folds: np.ndarray, ridge
         weights = (vectors.T @ (kept.T @ target[~held]))[:, None] / (np.maximum(values, 0)[:, None] + ridges)
         errors.append(np.mean((features[held] @ vectors @ weights - target[held, None]) ** 2, axis=0))
     return np.mean(errors, axis=0)
+
+
+def _kernel(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Eq. 8, for offsets in length scales."""
+    return np.exp(-0.5 * (x[:, None] - y) ** 2)
 
 
 def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Callable[[np.ndarray], np.ndarray]:
@@ -138,14 +128,15 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     A sample averages neighbouring bins, where a random subset would throw most of the record away.
     """
     parts = []
-    for index, arm in enumerate(fit.arms):
-        bins = arm.arm.bins
-        bins = bins[(bins.frequency >= low) & (bins.frequency <= top)]
-        signal, expected = fit.parts(index, bins)
-        noise = arm.noise(bins) if settings.subtract_floor else bins.pedestal
-        level = (bins.psd - noise) / bins.gain(arm.delay) * bins.frequency**2 / fit.detail(bins.frequency)
+    for dataset in fit.datasets:
+        bins = dataset.given.bins.between(low, top)
+        signal, expected = fit.signal(dataset, bins), fit.expected(dataset, bins)
+        noise = dataset.noise(bins) if settings.subtract_floor else bins.detector_noise
+        level = (bins.psd - noise) / dataset.gain(bins) * bins.frequency**2 / fit.detail(bins.frequency)
         weight = bins.weight * (signal / expected) ** 2
-        parts.append(np.stack([bins.frequency, level, weight, bins.width])[:, usable(fit, index, bins, settings)])
+        parts.append(
+            np.stack([bins.frequency, level, weight, bins.width])[:, above_threshold(fit, dataset, bins, settings)]
+        )
     table = np.concatenate(parts, axis=1)
     frequency, level, weight, width = table[:, np.argsort(table[0], kind="stable")]
     count = min(settings.training_samples, int(weight.sum() / _LEAST_AVERAGES))

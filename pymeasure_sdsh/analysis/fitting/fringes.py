@@ -1,185 +1,170 @@
-"""One delay's measurement, understood: its delay, floor and tones, and how far it is valid."""
+"""The paper's Eq. 5, S_Δφ = |H|² S_φ + S_ε, fitted to one measured spectrum or to several at once."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.beats.measurement import Measurement
-from pymeasure_sdsh.analysis.bins import Bins, log_labels
+from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.fitting import floor as floors
 from pymeasure_sdsh.analysis.fitting import likelihood
-from pymeasure_sdsh.analysis.fitting.delay import Candidate, assess, find_delay
-from pymeasure_sdsh.analysis.fitting.model import Arm, ArmFit, Fit, Floor
+from pymeasure_sdsh.analysis.fitting.delay import GUESS_ERROR, HELD, Candidate, makes_absent_nulls
+from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, FloorPrior
 from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
-from pymeasure_sdsh.analysis.fitting.spurs import Tone, disturbed, find_tones, suspects
+from pymeasure_sdsh.analysis.fitting.spurs import Tone, disturbed, find_tones, strong_tones
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import si
 
 _STAGE = "Fitting the fringes"
-_CLEARLY = 10.0  # in log marginal likelihood
-_EXACT = 1e-7  # the doubt of a delay that is held
+_CELLS_PER_DECADE, _CELLS_PER_FRINGE = 500, 16  # enough to resolve a resonance of Q = 100, and a null
+# A bump or a notch of the laser's own can pass for a few fringes, or for fringes that explain only a part.
+_MANY_FRINGES, _MOSTLY_EXPLAINED = 4, 0.8
+_FRINGE_EVIDENCE = 10.0  # by which such fringes must beat a curve without any, in log marginal likelihood
+_FILLED_NULLS = 2.0  # a floor so many times the amplitude's is filling nulls that are not there
+_SAME_DELAY = 0.01  # relative: a fibre's delay drifts far less
+
+
+class DelaySource(Enum):
+    FRINGES = auto()
+    STATED = auto()
+    """No fringe is visible."""
+    CONTRADICTED = auto()
+    """The stated delay was used, though it would make nulls that are not there."""
 
 
 @dataclass(frozen=True)
-class View:
-    """The laser as one delay shows it."""
+class FittedSpectrum:
+    """One measured spectrum with its delay, floor and tones, and the offset up to which it is valid."""
 
-    measurement: Measurement
+    measured: MeasuredSpectrum
     fit: Fit
-    """Of this view alone, over its whole band."""
-    minima: ArmFit
+    """Of this spectrum alone, over its whole band."""
+    free_floor: DatasetFit
     """With the floor that the minima call for, which is that of `fit` unless a flat one was asked for."""
     tones: list[Tone]
-    stated: float | None
-    seen: bool
-    """Whether the fringes gave the delay."""
-    contradicted: bool
-    """Whether the stated delay would make nulls that are not there."""
+    delay_source: DelaySource
     imbalance: Imbalance | None
 
     @property
     def bins(self) -> Bins:
         """The valid ones, tones included."""
-        bins = self.measurement.bins
+        bins = self.measured.bins
         return bins[bins.frequency < self.imbalance.frequency] if self.imbalance else bins
 
     @property
+    def top(self) -> float:
+        """The last valid offset, in Hz."""
+        return float(self.bins.frequency[-1])
+
+    @property
     def delay(self) -> float:
-        return self.fit.arms[0].delay
-
-    def shares_delay(self, other: "View") -> bool:
-        return abs(self.delay / other.delay - 1) < 0.01
+        """In s."""
+        return self.fit.datasets[0].delay
 
     @property
-    def roll_off(self) -> float | None:
-        """Where the floor has fallen by 0.5 dB, if it falls ever faster as it does behind a filter."""
-        arm = self.minima
-        frequency = np.linspace(0.02, 1, 200) * arm.arm.bins.frequency[-1]
-        frequency = frequency[arm.floor_error(frequency) < 0.06]
-        if not frequency.size:
-            return None
-        loss = 10 * np.log10(arm.floor(frequency[:1]) / arm.floor(frequency))
-        first, later = (frequency[np.argmax(loss > limit)] for limit in (0.5, 1.0))
-        steepens = loss.max() > 1 and later - first < 0.7 * (first - frequency[0])
-        return float(first) if steepens or loss.max() > 10 else None
+    def shows_fringes(self) -> bool:
+        return self.delay_source is DelaySource.FRINGES
 
-    @property
-    def visible(self) -> int:
-        return max(_visible(self.fit), 1) if self.seen else 0
+    def shares_delay(self, other: "FittedSpectrum") -> bool:
+        return abs(self.delay / other.delay - 1) < _SAME_DELAY
 
 
-def search(measurement: Measurement, stated: float | None) -> Candidate | None:
-    bins = measurement.bins
-    return find_delay(bins[~disturbed(bins.frequency, suspects(bins))], _floor(measurement), stated)
-
-
-def interpret(measurement: Measurement, stated: float | None, shape: str, progress: Progress) -> View:
+def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str, progress: Progress) -> FittedSpectrum:
+    """Fit from the delay that `find_delay` has `found`, or else from the stated one. `shape` is the `floor` setting."""
     progress(_STAGE, 0.0)
-    bins, floor = measurement.bins, _floor(measurement)
-    tones = suspects(bins)
-    found = search(measurement, stated)
-    progress(_STAGE, 0.2)
-
-    def arm(delay: float | None, doubt: float, floor: Floor) -> Arm:
-        return Arm(bins[~disturbed(bins.frequency, tones)].cells(delay, 500, 16), delay, doubt, floor)
-
-    if found:
-        fit = likelihood.fit([arm(found.delay, 0.03, floor)])
-        if _visible(fit) < 4 or found.explained < 0.8:  # a bump or a notch of the laser's own can pass for a fringe
-            needed = likelihood.fit([replace(fit.arms[0].arm, delay=None)]).evidence + _CLEARLY
-            if fit.evidence < needed and _best_floor(fit, measurement, forced=True).evidence < needed:
-                found = None
-    contradicted = False
-    if not found:
-        if stated is None:
-            about = f" about the beat at {si(measurement.carrier, 'Hz')}" if measurement.beat else ""
-            raise AnalysisError(
-                f"No fringe is in sight{about}, so the delay cannot be found. State it with --delay, as in "
-                "--delay 2.67us or --delay 530m, or use a longer fibre."
-                + " If that line is not the beat, name the beat with --carrier."
-                * bool(about)
-            )
-        # Without nulls only the amplitude tells the floor from the laser.
-        floor = replace(floor, doubt=0.03) if measurement.quadratures and not bins.pedestal.any() else floor
-        check = assess(bins[~disturbed(bins.frequency, tones)], floor, stated, 40, _EXACT)
-        fit = likelihood.fit([arm(stated, _EXACT, floor)])
-        contradicted = bool(check and (check.gain < -50 or _filled(fit, floor)))
-    elif measurement.quadratures and not bins.pedestal.any() and _floor_is_open(fit, floor):
-        floor = replace(floor, doubt=0.03)
-        fit = likelihood.fit([arm(found.delay, 0.03, floor)])
+    tones = strong_tones(measured.bins)
+    if found and (fit := _from_fringes(measured, tones, found)):
+        source = DelaySource.FRINGES
+    else:
+        fit, source = _from_stated_delay(measured, tones)
     progress(_STAGE, 0.5)
-
-    delay, doubt = fit.arms[0].delay, fit.arms[0].arm.doubt
-    for _ in range(2):  # a tone that was missed at first has bent the fit that it is judged against
-        before, tones = disturbed(bins.frequency, tones), find_tones(measurement, fit)
-        if np.array_equal(before, disturbed(bins.frequency, tones)):
-            break
-        fit = likelihood.fit([arm(delay, doubt, floor)], fit)
+    fit, tones = _with_all_tones_left_out(measured, fit, tones)
     progress(_STAGE, 0.7)
-    best = _best_floor(fit, measurement, forced=shape == "tilted") if found or shape == "tilted" else fit
-    fit = fit if shape == "flat" else best
+    if shape == "tilted":
+        free = floors.tilted(fit)
+    else:
+        free = floors.best_shape(fit, measured) if source is DelaySource.FRINGES else fit
+    if shape != "flat":
+        fit = free
     progress(_STAGE, 0.9)
-    imbalance, quadratures = None, measurement.quadratures
-    if quadratures:
-        excluded = disturbed(quadratures.frequency, tones, 3 * quadratures.resolution)
-        imbalance = find_imbalance(quadratures, fit, excluded)
-    return View(measurement, fit, best.arms[0], tones, stated, found is not None, contradicted, imbalance)
+    imbalance = find_imbalance(measured.quadratures, fit, tones) if measured.quadratures else None
+    return FittedSpectrum(measured, fit, free.datasets[0], tones, source, imbalance)
 
 
-def fuse(views: list[View]) -> Fit:
+def fuse(spectra: list[FittedSpectrum]) -> Fit:
     """One laser behind all the delays, from the valid bins of each."""
-    if len(views) == 1:
-        return views[0].fit
-    arms = []
-    for view in views:
-        fitted = view.fit.arms[0]
-        cells = fitted.arm.bins[fitted.arm.bins.frequency <= view.bins.frequency[-1]]
-        floor = fitted.arm.floor
-        if view.imbalance:  # the nulls that fixed the delay and the floor may lie beyond the valid band
-            floor = Floor(
-                float(fitted.floor(cells.frequency).mean()), max(fitted.floor_error(cells.frequency).mean(), 0.01)
-            )
-        arms.append(Arm(cells, fitted.delay, fitted.delay_error, floor))
-    return likelihood.fit(arms)
+    if len(spectra) == 1:
+        return spectra[0].fit
+    datasets = []
+    for fitted in spectra:
+        own = fitted.fit.datasets[0]
+        cells, floor = own.given.bins.between(0, fitted.top), own.given.floor
+        if fitted.imbalance:  # the nulls that fixed the delay and the floor may lie beyond the valid band
+            level, error = own.floor(cells.frequency).mean(), own.floor_error(cells.frequency).mean()
+            floor = FloorPrior(float(level), max(error, 0.01))
+        datasets.append(Dataset(cells, own.delay, own.delay_error, floor))
+    return likelihood.fit(datasets)
 
 
-def _floor(measurement: Measurement) -> Floor:
-    bins = measurement.bins
-    if bins.pedestal.any():  # what two detectors have in common
-        return Floor(0.003 * float(np.median(bins.pedestal)), 2.0)
-    coarse = bins.merged(log_labels(bins.frequency, 10))
-    lowest = float(coarse.psd[coarse.weight >= min(100, coarse.weight.max())].min())
-    return Floor(min(measurement.quadratures.floor(), lowest) if measurement.quadratures else lowest, 2.0)
+def visible_fringes(fit: Fit) -> int:
+    """How many fringes of the first dataset stand out of its floor."""
+    dataset = fit.datasets[0]
+    bins = dataset.given.bins
+    poles = np.arange(1, min(int(bins.frequency[-1] * dataset.delay), 100_000) + 1) / dataset.delay
+    return int(np.count_nonzero(4 * fit.laser(poles) > dataset.floor_in_a_null(poles)))
 
 
-def _best_floor(flat: Fit, measurement: Measurement, forced: bool) -> Fit:
-    """Keep a flat floor unless the minima clearly call for a dark record's shape, or for a tilt."""
-    arm, best = flat.arms[0].arm, flat
-    shapes = [replace(arm.floor, measured=measurement.dark)] if measurement.dark and not forced else []
-    shapes.append(replace(arm.floor, tilt=(1 / flat.arms[0].delay, arm.bins.frequency[-1])))
-    for floor in shapes:
-        trial = likelihood.fit([replace(arm, floor=floor)], flat)
-        if forced or trial.evidence > best.evidence + _CLEARLY / 2:
-            best = trial
-    return best
+def _dataset(measured: MeasuredSpectrum, tones: list[Tone], delay: float, error: float, floor: FloorPrior) -> Dataset:
+    bins = measured.bins[~disturbed(measured.bins.frequency, tones)]
+    return Dataset(bins.cells(delay, _CELLS_PER_DECADE, _CELLS_PER_FRINGE), delay, error, floor)
 
 
-def _visible(fit: Fit) -> int:
-    arm = fit.arms[0]
-    bins = arm.arm.bins
-    poles = np.arange(1, min(int(bins.frequency[-1] * arm.delay), 100_000) + 1) / arm.delay
-    noise = arm.floor(poles) + 0.1 * np.interp(poles, bins.frequency, bins.pedestal)
-    return int(np.count_nonzero(4 * fit.laser(poles) > noise))
+def _from_fringes(measured: MeasuredSpectrum, tones: list[Tone], found: Candidate) -> Fit | None:
+    """None where a curve without fringes explains the spectrum as well."""
+    dataset = _dataset(measured, tones, found.delay, GUESS_ERROR, floors.first_guess(measured))
+    fit = likelihood.fit([dataset])
+    if visible_fringes(fit) < _MANY_FRINGES or found.explained < _MOSTLY_EXPLAINED:
+        needed = likelihood.fit([replace(dataset, delay=None)]).evidence + _FRINGE_EVIDENCE
+        if fit.evidence < needed and floors.tilted(fit).evidence < needed:
+            return None
+    if (floor := floors.from_amplitude(measured)) and floors.is_undetermined(fit):
+        return likelihood.fit([replace(dataset, floor=floor)])
+    return fit
 
 
-def _floor_is_open(fit: Fit, floor: Floor) -> bool:
-    """Whether the nulls, being few or unresolved, leave the floor so uncertain that the amplitude's is the better."""
-    arm = fit.arms[0]
-    error = arm.floor_covariance[0, 0] ** 0.5
-    return bool(error > 0.15 and abs(arm.floor_coefficients[0] - np.log(floor.guess)) < 4 * error)
+def _from_stated_delay(measured: MeasuredSpectrum, tones: list[Tone]) -> tuple[Fit, DelaySource]:
+    if measured.stated_delay is None:
+        raise _no_fringe(measured)
+    known_floor = floors.from_amplitude(measured)
+    floor = known_floor or floors.first_guess(measured)
+    fit = likelihood.fit([_dataset(measured, tones, measured.stated_delay, HELD, floor)])
+    last = measured.bins.frequency[-1:]
+    filled = known_floor is not None and fit.datasets[0].floor(last)[0] > _FILLED_NULLS * known_floor.guess
+    bins = measured.bins[~disturbed(measured.bins.frequency, tones)]
+    contradicted = makes_absent_nulls(bins, floor, measured.stated_delay, filled)
+    return fit, DelaySource.CONTRADICTED if contradicted else DelaySource.STATED
 
 
-def _filled(fit: Fit, floor: Floor) -> bool:
-    """Whether the fit had to raise the floor far above the amplitude's, to fill nulls that are not there."""
-    arm = fit.arms[0]
-    return floor.doubt < 1 and float(arm.floor(arm.arm.bins.frequency[-1:])[0]) > 2 * floor.guess
+def _with_all_tones_left_out(measured: MeasuredSpectrum, fit: Fit, tones: list[Tone]) -> tuple[Fit, list[Tone]]:
+    """Twice, since a tone that was missed at first has bent the fit that it is judged against."""
+    first, frequency = fit.datasets[0], measured.bins.frequency
+    for _ in range(2):
+        before, tones = disturbed(frequency, tones), find_tones(measured, fit)
+        if np.array_equal(before, disturbed(frequency, tones)):
+            break
+        fit = likelihood.fit([_dataset(measured, tones, first.delay, first.given.prior_error, first.given.floor)], fit)
+    return fit, tones
+
+
+def _no_fringe(measured: MeasuredSpectrum) -> AnalysisError:
+    cure = 'State it, as in `delay="2.67us"` or `delay="530m"`, or use a longer fibre.'
+    if measured.carrier is None:
+        return AnalysisError(f"No fringe is in sight, so the delay cannot be found. {cure}", code=Code.NO_FRINGE)
+    return AnalysisError(
+        f"No fringe is in sight about the beat at {si(measured.carrier, 'Hz')}, so the delay cannot be found. {cure} "
+        "If that line is not the beat, name the beat with `carrier`.",
+        code=Code.NO_FRINGE,
+    )

@@ -10,12 +10,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pymeasure_sdsh.analysis.bins import gain, log_labels
-from pymeasure_sdsh.analysis.fitting.model import Arm, ArmFit, Fit
-from pymeasure_sdsh.analysis.fitting.splines import FINEST, Basis
+from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, trusted
+from pymeasure_sdsh.analysis.splines import FINEST, Basis
 
 KNOTS_PER_DECADE = 24
-SYSTEMATIC = 0.003
-"""No bin is trusted to better than this share, however long the record."""
 _DETAIL = 0.5  # the prior's standard deviation of a fine spline
 _MAX_DETAIL = 500
 _AT_ONCE = 8
@@ -23,35 +21,34 @@ _OUTLIER = 36.0
 """Beyond this deviance a bin's pull fades, so that a feature too sharp for the splines cannot drag the delay."""
 
 
-def fit(arms: Sequence[Arm], start: Fit | None = None) -> Fit:
+def fit(datasets: Sequence[Dataset], start: Fit | None = None) -> Fit:
     """The full fit. Sharp features get finer splines, until none stands out of the residuals."""
-    low, high = min(arm.bins.frequency[0] for arm in arms), max(arm.bins.frequency[-1] for arm in arms)
+    low, high = (
+        min(dataset.bins.frequency[0] for dataset in datasets),
+        max(dataset.bins.frequency[-1] for dataset in datasets),
+    )
     basis = Basis.spanning(low, high, KNOTS_PER_DECADE)
-    best = _Problem(arms, basis).solve(start, None)
+    best = _Problem(datasets, basis).solve(start, None)
     for _ in range(8):
         finer = _refined(best)
         if finer == best.basis or finer.size - finer.smooth > _MAX_DETAIL:
             break
-        best = _Problem(arms, finer).solve(best, None)
+        best = _Problem(datasets, finer).solve(best, None)
     return best
 
 
-def rough_fit(arm: Arm, start: Fit | None = None) -> Fit:
+def rough_fit(dataset: Dataset, start: Fit | None = None) -> Fit:
     """A quick fit with a stiff curve, which cannot follow fringes by itself."""
-    basis = Basis.spanning(arm.bins.frequency[0], arm.bins.frequency[-1], 8)
-    return _Problem([arm], basis, dense=True).solve(start, (1.0, 0.0))
-
-
-def trusted(weight: np.ndarray) -> np.ndarray:
-    return 1 / (1 / weight + SYSTEMATIC**2)
+    basis = Basis.spanning(dataset.bins.frequency[0], dataset.bins.frequency[-1], 8)
+    return _Problem([dataset], basis, dense=True).solve(start, (1.0, 0.0))
 
 
 def _refined(current: Fit) -> Basis:
     """Add the few splines of each level along which the likelihood rises most, and by five sigma or so."""
     terms = []
-    for index, fitted in enumerate(current.arms):
-        bins = fitted.arm.bins
-        signal, expected = current.parts(index, bins)
+    for fitted in current.datasets:
+        bins = fitted.given.bins
+        signal, expected = current.signal(fitted, bins), current.expected(fitted, bins)
         weight, share = trusted(bins.weight), signal / expected
         terms.append([bins.frequency, weight * share * (bins.psd / expected - 1), weight * share**2])
     frequency, score, information = np.concatenate(terms, axis=1)
@@ -68,29 +65,29 @@ def _refined(current: Fit) -> Basis:
 
 
 class _Problem:
-    """The parameters are the splines' coefficients, then for each arm the log of its delay and its floor's."""
+    """The parameters are the splines' coefficients, then for each dataset the log of its delay and its floor's."""
 
-    def __init__(self, arms: Sequence[Arm], basis: Basis, dense: bool = False) -> None:
-        self.arms, self.basis = arms, basis
-        self.frequency = np.concatenate([arm.bins.frequency for arm in arms])
-        self.psd = np.concatenate([arm.bins.psd for arm in arms])
-        self.weight = trusted(np.concatenate([arm.bins.weight for arm in arms]))
+    def __init__(self, datasets: Sequence[Dataset], basis: Basis, dense: bool = False) -> None:
+        self.datasets, self.basis = datasets, basis
+        self.frequency = np.concatenate([dataset.bins.frequency for dataset in datasets])
+        self.psd = np.concatenate([dataset.bins.psd for dataset in datasets])
+        self.weight = trusted(np.concatenate([dataset.bins.weight for dataset in datasets]))
         self.saturated = 1 + np.log(
-            np.maximum(self.psd, 1e-3 * np.concatenate([arm.bins.pedestal for arm in arms])) + 1e-300
+            np.maximum(self.psd, 1e-3 * np.concatenate([dataset.bins.detector_noise for dataset in datasets])) + 1e-300
         )
         self.outlier = np.inf if dense else _OUTLIER  # a rough fit may start far off, with every bin an outlier
         design = basis.design(self.frequency)
         self.design = design.toarray() if dense else design
-        self.floors = [arm.floor.design(arm.bins.frequency) for arm in arms]
-        self.templates = [arm.floor.template(arm.bins.frequency) for arm in arms]
-        self.contrasts = [arm.bins.contrast(arm.delay or 0) for arm in arms]
-        self.rows = np.cumsum([0, *(len(arm.bins) for arm in arms)])
+        self.floors = [dataset.floor.design(dataset.bins.frequency) for dataset in datasets]
+        self.templates = [dataset.floor.template(dataset.bins.frequency) for dataset in datasets]
+        self.contrasts = [dataset.bins.contrast(dataset.delay or 0) for dataset in datasets]
+        self.rows = np.cumsum([0, *(len(dataset.bins) for dataset in datasets)])
         self.columns = basis.size + np.cumsum([0, *(1 + floor.shape[1] for floor in self.floors)])
         self.mean = np.zeros(self.columns[-1])
         blocks = [np.eye(basis.smooth) * 1e-8, np.eye(basis.size - basis.smooth) / _DETAIL**2]
-        for arm, first, last in zip(arms, self.columns, self.columns[1:], strict=False):
-            self.mean[first], self.mean[first + 1 : last] = np.log(arm.delay or 1), np.log(arm.floor.guess)
-            blocks += [np.array([[arm.doubt**-2]]), arm.floor.precision()]
+        for dataset, first, last in zip(datasets, self.columns, self.columns[1:], strict=False):
+            self.mean[first], self.mean[first + 1 : last] = np.log(dataset.delay or 1), np.log(dataset.floor.guess)
+            blocks += [np.array([[dataset.prior_error**-2]]), dataset.floor.precision()]
         self.fixed = linalg.block_diag(*blocks)
         differences = (np.diff(np.eye(basis.smooth, self.mean.size), order, axis=0) for order in (2, 3))
         self.roughness = [difference.T @ difference for difference in differences]
@@ -107,30 +104,38 @@ class _Problem:
         factor = linalg.cho_factor(self._score(parameters)[1] + prior)
         covariance = linalg.cho_solve(factor, np.eye(parameters.size))
         occam = np.linalg.slogdet(prior)[1] / 2 - np.log(np.diag(factor[0])).sum()
-        arms = tuple(
-            ArmFit(
-                arm,
+        datasets = tuple(
+            DatasetFit(
+                dataset,
                 np.exp(parameters[a]),
                 covariance[a, a] ** 0.5,
                 parameters[a + 1 : b],
                 covariance[a + 1 : b, a + 1 : b],
             )
-            for arm, a, b in zip(self.arms, self.columns, self.columns[1:], strict=False)
+            for dataset, a, b in zip(self.datasets, self.columns, self.columns[1:], strict=False)
         )
         size = self.basis.size
         deviance = float(self._deviance(expected).sum())
         evidence = occam - self._cost(parameters, prior)
-        return Fit(self.basis, parameters[:size], covariance[:size, :size], arms, deviance, evidence, stiffness)
+        return Fit(
+            self.basis,
+            parameters[:size],
+            covariance[:size, :size],
+            datasets,
+            deviance=deviance,
+            evidence=evidence,
+            stiffness=stiffness,
+        )
 
     def _prior(self, stiffness: tuple[float, float]) -> np.ndarray:
         return self.fixed + stiffness[0] * self.roughness[0] + stiffness[1] * self.roughness[1]
 
     def _start(self, start: Fit | None) -> np.ndarray:
         parameters = self.mean.copy()
-        for index, (arm, first) in enumerate(zip(self.arms, self.columns, strict=False)):
-            if start and len(start.arms) == len(self.arms):
-                before, frequency = start.arms[index], arm.bins.frequency
-                parameters[first] = np.log(before.delay) if arm.delay and before.arm.delay else parameters[first]
+        for index, (dataset, first) in enumerate(zip(self.datasets, self.columns, strict=False)):
+            if start and len(start.datasets) == len(self.datasets):
+                before, frequency = start.datasets[index], dataset.bins.frequency
+                parameters[first] = np.log(before.delay) if dataset.delay and before.given.delay else parameters[first]
                 level = np.log(before.floor(frequency) / self.templates[index])
                 design = self.floors[index]
                 ridge = 1e-6 * np.eye(design.shape[1])
@@ -139,13 +144,13 @@ class _Problem:
         if (
             start
             and start.basis.low <= self.basis.low + 1e-9
-            and start.arms[0].arm.bins.frequency[-1] >= 0.9 * self.frequency.max()
+            and start.datasets[0].given.bins.frequency[-1] >= 0.9 * self.frequency.max()
         ):
             target = np.log(start.laser(self.frequency))
         else:
             target = self._first_guess(parameters)
         size = self.basis.size
-        normal = self.design.T @ self.design + self._prior((1e-3, 1e-3))[:size, :size] * 1.0
+        normal = self.design.T @ self.design + self._prior((1e-3, 1e-3))[:size, :size]
         parameters[:size] = np.linalg.solve(normal, self.design.T @ target)
         return parameters
 
@@ -162,12 +167,12 @@ class _Problem:
 
     def _response(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         gains, noises, floors = [], [], []
-        for index, (arm, first) in enumerate(zip(self.arms, self.columns, strict=False)):
-            frequency, delay = arm.bins.frequency, np.exp(parameters[first])
-            gains.append(gain(frequency, delay, self.contrasts[index]) if arm.delay else np.ones(frequency.size))
+        for index, (dataset, first) in enumerate(zip(self.datasets, self.columns, strict=False)):
+            frequency, delay = dataset.bins.frequency, np.exp(parameters[first])
+            gains.append(gain(frequency, delay, self.contrasts[index]) if dataset.delay else np.ones(frequency.size))
             level = np.exp(self.floors[index] @ parameters[first + 1 : self.columns[index + 1]])
             floors.append(self.templates[index] * level)
-            noises.append(floors[-1] + arm.bins.pedestal)
+            noises.append(floors[-1] + dataset.bins.detector_noise)
         return np.concatenate(gains), np.concatenate(noises), floors
 
     def _laser(self, parameters: np.ndarray) -> np.ndarray:
@@ -193,10 +198,10 @@ class _Problem:
         laser, (gains, noise, floors) = self._laser(parameters), self._response(parameters)
         expected, size = gains * laser + noise, self.basis.size
         others = np.zeros((expected.size, parameters.size - size))
-        for index, arm in enumerate(self.arms):
+        for index, dataset in enumerate(self.datasets):
             rows, first = slice(*self.rows[index : index + 2]), self.columns[index] - size
-            if arm.delay:
-                angle = 2 * np.pi * arm.bins.frequency * np.exp(parameters[first + size])
+            if dataset.delay:
+                angle = 2 * np.pi * dataset.bins.frequency * np.exp(parameters[first + size])
                 others[rows, first] = 2 * self.contrasts[index] * angle * np.sin(angle) * laser[rows]
             others[rows, first + 1 : self.columns[index + 1] - size] = self.floors[index] * floors[index][:, None]
         root = np.sqrt(self.weight / np.maximum(self._deviance(expected) / self.outlier, 1))

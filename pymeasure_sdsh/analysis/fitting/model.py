@@ -1,21 +1,27 @@
 """The fitted model of the measurement: S_Δφ = |H|² S_φ + S_ε, for one laser behind one or several delays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import Bins
-from pymeasure_sdsh.analysis.fitting.splines import Basis, splines
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins
+from pymeasure_sdsh.analysis.splines import Basis, splines
 
 TILT_INTERVALS = 10
+_SYSTEMATIC = 0.003  # no bin is trusted to better than this share, however long the record
+
+
+def trusted(weight: np.ndarray) -> np.ndarray:
+    """Bins' weights, with the error that no averaging removes."""
+    return 1 / (1 / weight + _SYSTEMATIC**2)
 
 
 @dataclass(frozen=True)
-class Floor:
+class FloorPrior:
     """The shapes that the detection floor S_ε may take. Its level, and its tilt if it has one, are fitted."""
 
     guess: float
-    doubt: float
+    prior_error: float
     """The prior's standard deviation of the level's logarithm."""
     measured: tuple[np.ndarray, np.ndarray] | None = None
     """Offsets and a dark record's floor there."""
@@ -38,55 +44,89 @@ class Floor:
 
     def precision(self) -> np.ndarray:
         if not self.tilt:
-            return np.array([[self.doubt**-2]])
+            return np.array([[self.prior_error**-2]])
         size = TILT_INTERVALS + 3
         slope, bend = np.diff(np.eye(size), axis=0), np.diff(np.eye(size), 2, axis=0)
-        return np.eye(size) / (size * max(self.doubt, 2) ** 2) + slope.T @ slope / 0.7**2 + bend.T @ bend / 0.15**2
+        return (
+            np.eye(size) / (size * max(self.prior_error, 2) ** 2) + slope.T @ slope / 0.7**2 + bend.T @ bend / 0.15**2
+        )
 
 
 @dataclass(frozen=True)
-class Arm:
+class Dataset:
     """The bins that one delay contributes to a fit, and what is known of that delay beforehand."""
 
     bins: Bins
     delay: float | None
     """None fits a spectrum without fringes, for comparison."""
-    doubt: float
+    prior_error: float
     """The prior's relative standard deviation of the delay."""
-    floor: Floor
+    floor: FloorPrior
 
 
 @dataclass(frozen=True)
-class ArmFit:
-    """Errors are standard deviations of logarithms."""
+class DatasetFit:
+    """The fitted delay in s, and floor in rad²/Hz, of one dataset. Errors are standard deviations of logarithms."""
 
-    arm: Arm
+    given: Dataset
     delay: float
     delay_error: float
     floor_coefficients: np.ndarray
     floor_covariance: np.ndarray
 
     def floor(self, frequency: np.ndarray) -> np.ndarray:
-        floor = self.arm.floor
+        floor = self.given.floor
         return floor.template(frequency) * np.exp(floor.design(frequency) @ self.floor_coefficients)
 
     def floor_error(self, frequency: np.ndarray) -> np.ndarray:
-        design = self.arm.floor.design(frequency)
+        design = self.given.floor.design(frequency)
         return np.sqrt(((design @ self.floor_covariance) * design).sum(axis=1))
 
     def noise(self, bins: Bins) -> np.ndarray:
         """All of `bins.psd` that is not the laser's."""
-        return self.floor(bins.frequency) + bins.pedestal
+        return self.floor(bins.frequency) + bins.detector_noise
+
+    def gain(self, bins: Bins) -> np.ndarray:
+        """|H|², which is 1 for a spectrum without fringes."""
+        return bins.gain(self.delay) if self.given.delay else np.ones(len(bins))
+
+    def effective_floor(self, bins: Bins) -> np.ndarray:
+        """S_ε. For two detectors, what they have in common plus the scatter that their own noise leaves in one row."""
+        averages = np.maximum(bins.weight / bins.width * bins.frequency * (10 ** (1 / ROWS_PER_DECADE) - 1), 1)
+        return self.floor(bins.frequency) + bins.detector_noise / np.sqrt(averages)
+
+    def floor_in_a_null(self, frequency: np.ndarray) -> np.ndarray:
+        """As `effective_floor`, for the hundred or so averages with which a null is seen."""
+        bins = self.given.bins
+        return self.floor(frequency) + 0.1 * np.interp(frequency, bins.frequency, bins.detector_noise)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """What each bin of a fit says about the laser by itself, in rising frequency."""
+
+    frequency: np.ndarray
+    laser: np.ndarray
+    """S_INV − P, in rad²/Hz."""
+    weight: np.ndarray
+    information: np.ndarray
+    """The inverse of the relative variance of `laser`: `weight`, less what the floor takes."""
+    floor_error: np.ndarray
+    """The relative error that the floor's own leaves in `laser`."""
+
+    def between(self, low: float, high: float) -> "Estimates":
+        inside = (self.frequency >= low) & (self.frequency <= high)
+        return Estimates(*(getattr(self, field.name)[inside] for field in fields(self)))
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The posterior of log S_φ, and each arm's delay and floor."""
+    """The posterior of log S_φ, and each dataset's delay and floor."""
 
     basis: Basis
     coefficients: np.ndarray
     covariance: np.ndarray
-    arms: tuple[ArmFit, ...]
+    datasets: tuple[DatasetFit, ...]
     deviance: float
     """About one for each bin where the model fits."""
     evidence: float
@@ -94,7 +134,7 @@ class Fit:
     stiffness: tuple[float, float] = field(default=(0.0, 0.0))
 
     def laser(self, frequency: np.ndarray) -> np.ndarray:
-        """S_φ."""
+        """S_φ in rad²/Hz, at offsets in Hz."""
         return np.exp(self.basis.design(frequency) @ self.coefficients)
 
     def detail(self, frequency: np.ndarray) -> np.ndarray:
@@ -110,11 +150,26 @@ class Fit:
         return np.exp(self.basis.design(frequency) @ (self.coefficients[:, None] + steps)).T
 
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
+        """The standard deviation of log S_φ."""
         design = self.basis.design(frequency)
         return np.sqrt(np.maximum((design * (design @ self.covariance)).sum(axis=1), 0))
 
-    def parts(self, index: int, bins: Bins) -> tuple[np.ndarray, np.ndarray]:
-        """The laser's part of an arm's `bins.psd`, and the expected whole."""
-        arm = self.arms[index]
-        signal = self.laser(bins.frequency) * (bins.gain(arm.delay) if arm.arm.delay else 1)
-        return signal, signal + arm.noise(bins)
+    def signal(self, dataset: DatasetFit, bins: Bins) -> np.ndarray:
+        """|H|² S_φ: the laser's part of `bins.psd`."""
+        return self.laser(bins.frequency) * dataset.gain(bins)
+
+    def expected(self, dataset: DatasetFit, bins: Bins) -> np.ndarray:
+        """The model of `bins.psd`."""
+        return self.signal(dataset, bins) + dataset.noise(bins)
+
+    def estimates(self, tops: list[float] | None = None) -> Estimates:
+        """From the bins of all datasets, each up to its offset in `tops` if those are given."""
+        parts = []
+        for index, dataset in enumerate(self.datasets):
+            bins = dataset.given.bins.between(0, tops[index] if tops else np.inf)
+            signal, noise, weight = self.signal(dataset, bins), dataset.noise(bins), trusted(bins.weight)
+            laser, information = (bins.psd - noise) / dataset.gain(bins), weight * (signal / (signal + noise)) ** 2
+            floor_error = dataset.floor(bins.frequency) * dataset.floor_error(bins.frequency) / signal
+            parts.append([bins.frequency, laser, weight, information, floor_error])
+        table = np.concatenate(parts, axis=1)
+        return Estimates(*table[:, np.argsort(table[0], kind="stable")])

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from pymeasure_sdsh.analysis.beats.measurement import Measurement
-from pymeasure_sdsh.analysis.beats.survey import alias
 from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum, Quadratures
 
 LEAST_GAIN = 1e-3
 """Nearer to a null than this |H|², a tone's power can only be bounded from below."""
 _LOBE = 2  # bins on either side of a tone, under a Hann window
 _FLANK = 10
-_FIRST = 8
+_FIRST = 8  # bins with one flank only
+_STRONG, _WEAK = 4.0, 1.5  # the least heights over the surroundings, without and with a fit to judge by
 _FALSE_ALARM = 1e-8  # for each bin
 
 
@@ -31,17 +31,18 @@ class Tone:
     """The order of the beat's harmonic that has folded here."""
 
 
-def suspects(bins: Bins) -> list[Tone]:
+def strong_tones(bins: Bins) -> list[Tone]:
     """Strong tones, before the fringes are known."""
-    return _tones(bins, np.ones(len(bins)), 4.0, narrow=False)
+    return _tones(bins, np.ones(len(bins)), _STRONG, narrow=False)
 
 
-def find_tones(measurement: Measurement, fit: Fit) -> list[Tone]:
-    bins = measurement.bins
-    tones = _tones(bins, fit.parts(0, bins)[1], 1.5, narrow=True)
-    if measurement.quadratures is None:
+def find_tones(measured: MeasuredSpectrum, fit: Fit) -> list[Tone]:
+    """All tones that stand out of the `fit`, each traced to the laser or to the detection."""
+    bins = measured.bins
+    tones = _tones(bins, fit.expected(fit.datasets[0], bins), _WEAK, narrow=True)
+    if measured.quadratures is None:
         return tones
-    tones = [_traced(tone, measurement, fit) for tone in tones]
+    tones = [_traced(tone, measured, fit) for tone in tones]
     own = np.array([tone.frequency for tone in tones if not tone.one_sided])
     echoes = np.concatenate([own, 2 * own, 3 * own])
 
@@ -58,6 +59,7 @@ def find_tones(measurement: Measurement, fit: Fit) -> list[Tone]:
 
 
 def disturbed(frequency: np.ndarray, tones: list[Tone], margin: float = 0.0) -> np.ndarray:
+    """True at the offsets within a tone's skirt, or within `margin` in Hz of it."""
     marks = np.zeros(frequency.size, bool)
     for tone in tones:
         skirt = max(tone.skirt, margin)
@@ -98,19 +100,30 @@ def _tones(bins: Bins, expected: np.ndarray, least: float, narrow: bool) -> list
     return tones
 
 
-def _traced(tone: Tone, measurement: Measurement, fit: Fit) -> Tone:
-    beat, carrier = measurement.beat, measurement.carrier
-    assert beat and measurement.quadratures
-    if not measurement.quadratures.one_sided(tone.frequency):
+def _traced(tone: Tone, measured: MeasuredSpectrum, fit: Fit) -> Tone:
+    assert measured.quadratures
+    if not _is_one_sided(measured.quadratures, tone.frequency):
         return tone
-    for order in () if beat.iq else range(2, 10):
-        offset = abs(alias(order * carrier, beat.rate) - carrier)
+    for order, offset in measured.harmonics.items():
         if abs(offset - tone.frequency) < 2 * tone.resolution + 1e-3 * offset:
             # The harmonic has `order` times the beat's phase noise, so it spreads a copy of S_Δφ on either side.
-            bins = measurement.bins
-            signal, expected = fit.parts(0, bins)
+            bins = measured.bins
+            signal, expected = fit.signal(fit.datasets[0], bins), fit.expected(fit.datasets[0], bins)
             copy = tone.power * (order + 1) ** 2 * signal / 2
             level = np.median(expected[np.abs(bins.frequency - tone.frequency) < 0.2 * tone.frequency])
             skirt = bins.frequency[copy > 0.01 * level].max(initial=tone.skirt)
             return replace(tone, one_sided=True, harmonic=order, skirt=min(skirt, max(0.3 * offset, tone.skirt)))
     return replace(tone, one_sided=True)
+
+
+def _is_one_sided(quadratures: Quadratures, frequency: float) -> bool:
+    """Whether a tone lies on one side of the carrier only."""
+    distance = np.abs(quadratures.frequency - frequency) / quadratures.resolution
+    near, around = distance < 1.5, distance < _LOBE + _FLANK
+    if not near.any():
+        return False
+    phase, asymmetry = (
+        (psd[near] - np.median(psd[around])).sum() for psd in (quadratures.phase, quadratures.asymmetry)
+    )
+    noise = np.sqrt(quadratures.phase[near].mean() * quadratures.amplitude[near].mean() / quadratures.weight)
+    return bool(abs(asymmetry) > max(0.5 * phase, 3 * noise))

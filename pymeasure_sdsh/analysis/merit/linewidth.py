@@ -95,16 +95,16 @@ def linewidths(
     possible = time <= longest * (1 + 1e-9)
     low, high = np.quantile(np.nan_to_num([beta_linewidth(draw, asked[-1]) for draw in draws]), [0.16, 0.84])
     return Linewidth(
-        _hertz(np.pi * plateau.level),
-        _hertz(plateau.deviation and np.pi * plateau.deviation),
-        plateau.deviation is None,
-        _hertz(beta[-1]) if possible else None,
-        _hertz((high - low) / 2) if possible and np.isfinite(beta[-1]) else None,
-        _hertz(fwhm[-1]) if possible else None,
-        quantity(float(time), "s"),
-        quantity(times, "s"),
-        quantity(beta[:-1], "Hz"),
-        quantity(fwhm[:-1], "Hz"),
+        intrinsic=_hertz(np.pi * plateau.level),
+        intrinsic_uncertainty=_hertz(plateau.deviation and np.pi * plateau.deviation),
+        intrinsic_is_upper_bound=plateau.deviation is None,
+        beta=_hertz(beta[-1]) if possible else None,
+        beta_uncertainty=_hertz((high - low) / 2) if possible and np.isfinite(beta[-1]) else None,
+        fwhm=_hertz(fwhm[-1]) if possible else None,
+        observation_time=quantity(float(time), "s"),
+        times=quantity(times, "s"),
+        beta_against_time=quantity(beta[:-1], "Hz"),
+        fwhm_against_time=quantity(fwhm[:-1], "Hz"),
     )
 
 

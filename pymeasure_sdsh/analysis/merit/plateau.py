@@ -8,6 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_MAX_SLOPE = 0.15  # of log S_ν against log f, in a stretch that counts as flat
+_MAX_SLOPE_ERROR = 0.2  # a stretch that is known less well cannot be told from a slope
+_MAX_FLICKER = 0.6  # against the white level: beyond it, the level would be mostly a difference
+
 
 @dataclass(frozen=True)
 class Plateau:
@@ -58,8 +62,8 @@ def _plateau(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, flicke
         slope, slope_error = (weights * x) @ excess / spread, spread**-0.5
         upper = np.where(3 * scatter < mean + rest, mean + rest + 3 * scatter, np.inf)
         bound = upper.min(initial=bound)
-        level_enough = np.abs(slope) < 0.15 * mean + 1.5 * slope_error
-        flat = level_enough & (rest < 0.6 * mean) & (slope_error < 0.2 * mean)
+        level_enough = np.abs(slope) < _MAX_SLOPE * mean + 1.5 * slope_error
+        flat = level_enough & (rest < _MAX_FLICKER * mean) & (slope_error < _MAX_SLOPE_ERROR * mean)
         # The top of a bump is flat too. It has lower ground beside it, and does not stay flat for long.
         distance = centres - centres[:, None]
         lowest = mean - 3 * scatter < 1.1 * np.where(distance > -1.2, upper, np.inf).min(axis=1, initial=np.inf)

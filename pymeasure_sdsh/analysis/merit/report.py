@@ -1,11 +1,13 @@
-"""The Result's parts, with their units, from the views and the fit."""
+"""The Result's parts, with their units, from the fitted spectra and their common fit."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import gain, log_labels
-from pymeasure_sdsh.analysis.filters import krr
-from pymeasure_sdsh.analysis.fitting.fringes import View
-from pymeasure_sdsh.analysis.fitting.likelihood import trusted
+from pymeasure_sdsh.analysis.filters.pse import Filtered
+from pymeasure_sdsh.analysis.fitting.floor import roll_off
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, visible_fringes
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
 from pymeasure_sdsh.analysis.merit import linewidth
@@ -18,58 +20,78 @@ _POINTS = 3000
 _DENSITY = "rad**2/Hz"
 
 
-def fringes(view: View, records: tuple[str, ...], carrier: float | None, top: float) -> Fringes:
-    """`top` is where the result ends."""
-    arm, bins = view.fit.arms[0], view.measurement.bins
-    shown = bins[bins.frequency <= max(3 * top, 3 / arm.delay)]
-    shown = shown.cells(arm.delay, 200, min(24, _POINTS / (shown.frequency[-1] * arm.delay)))
-    # One figure for a floor that is not flat: its level where it limits the result.
-    at = bins[np.abs(np.log(bins.frequency / min(top, bins.frequency[-1]))) < 0.3]
-    floor = float(krr.effective_floor(view.fit, 0, at).mean())
-    return Fringes(
-        records,
-        None if carrier is None else quantity(carrier, "Hz"),
-        quantity(float(arm.delay if view.seen else view.stated or arm.delay), "s"),
-        quantity(float(arm.delay * arm.delay_error), "s") if view.seen else None,
-        None if view.stated is None else quantity(view.stated, "s"),
-        quantity(floor, _DENSITY),
-        quantity(float((arm.floor(at.frequency) * arm.floor_error(at.frequency)).mean()), _DENSITY),
-        arm.arm.floor.shape,
-        view.visible,
-        quantity(shown.frequency, "Hz"),
-        quantity(shown.psd - shown.pedestal, _DENSITY),
-        quantity(view.fit.parts(0, shown)[1] - shown.pedestal, _DENSITY),
+def fringes_by_delay(spectra: list[FittedSpectrum], top: float) -> tuple[Fringes, ...]:
+    """One for each delay, from its best-averaged spectrum. `top` is the offset in Hz at which the result ends."""
+    delays: list[list[FittedSpectrum]] = []
+    for fitted in spectra:
+        if same := next((known for known in delays if fitted.shares_delay(known[0])), None):
+            same.append(fitted)
+        else:
+            delays.append([fitted])
+    return tuple(
+        replace(
+            _fringes(max(same, key=lambda fitted: fitted.bins.weight.sum()), top),
+            records=tuple(name for fitted in same for name in fitted.measured.records),
+        )
+        for same in delays
     )
 
 
-def spurs(views: list[View]) -> tuple[Spur, ...]:
+def _fringes(fitted: FittedSpectrum, top: float) -> Fringes:
+    dataset, bins = fitted.fit.datasets[0], fitted.measured.bins
+    shown = bins[bins.frequency <= max(3 * top, 3 / dataset.delay)]
+    shown = shown.cells(dataset.delay, 200, min(24, _POINTS / (shown.frequency[-1] * dataset.delay)))
+    # One figure for a floor that is not flat: its level where it limits the result.
+    at = bins[np.abs(np.log(bins.frequency / min(top, bins.frequency[-1]))) < 0.3]
+    carrier, stated = fitted.measured.carrier, fitted.measured.stated_delay
+    floor_error = dataset.floor(at.frequency) * dataset.floor_error(at.frequency)
+    return Fringes(
+        records=fitted.measured.records,
+        carrier=None if carrier is None else quantity(carrier, "Hz"),
+        delay=quantity(float(dataset.delay if fitted.shows_fringes else stated or dataset.delay), "s"),
+        delay_uncertainty=quantity(float(dataset.delay * dataset.delay_error), "s") if fitted.shows_fringes else None,
+        stated_delay=None if stated is None else quantity(stated, "s"),
+        noise_floor=quantity(float(dataset.effective_floor(at).mean()), _DENSITY),
+        noise_floor_uncertainty=quantity(float(floor_error.mean()), _DENSITY),
+        floor_shape=dataset.given.floor.shape,
+        visible=max(visible_fringes(fitted.fit), 1) if fitted.shows_fringes else 0,
+        frequency=quantity(shown.frequency, "Hz"),
+        measured=quantity(shown.psd - shown.detector_noise, _DENSITY),
+        fitted=quantity(fitted.fit.expected(dataset, shown) - shown.detector_noise, _DENSITY),
+    )
+
+
+def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
     """Each tone once, from the delay that passes it best. One in a null is a lower bound."""
     seen = []
-    for view in views:
-        for tone in view.tones:
-            if tone.power and tone.frequency <= view.bins.frequency[-1]:
-                seen.append((float(gain(np.array(tone.frequency), view.delay)), tone, view))
-    kept: list[tuple[float, Spur, View]] = []
-    for passed, tone, view in sorted(seen, key=lambda item: -item[0]):
-        if not any(other is not view and abs(known - tone.frequency) < 2 * tone.resolution for known, _, other in kept):
-            divisor = passed if tone.frequency * view.delay < 0.5 else max(passed, LEAST_GAIN)
+    for fitted in spectra:
+        for tone in fitted.tones:
+            if tone.power and tone.frequency <= fitted.top:
+                seen.append((float(gain(np.array(tone.frequency), fitted.delay)), tone, fitted))
+    kept: list[tuple[float, Spur, FittedSpectrum]] = []
+    for passed, tone, fitted in sorted(seen, key=lambda item: -item[0]):
+        if not any(
+            other is not fitted and abs(known - tone.frequency) < 2 * tone.resolution for known, _, other in kept
+        ):
+            divisor = passed if tone.frequency * fitted.delay < 0.5 else max(passed, LEAST_GAIN)
             phase = quantity(float(np.sqrt(tone.power / divisor)), "rad")
             spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.one_sided else "laser")
-            kept.append((tone.frequency, spur, view))
+            kept.append((tone.frequency, spur, fitted))
     return tuple(spur for _, spur, _ in sorted(kept, key=lambda item: item[0]))
 
 
 def data_sheet(
-    views: list[View], fit: Fit, tones: tuple[Spur, ...], band: tuple[float, float], reach: float, settings: Settings
+    spectra: list[FittedSpectrum], fit: Fit, tones: tuple[Spur, ...], filtered: Filtered, settings: Settings
 ) -> tuple[Linewidth, Stability, list[str]]:
     """From the likelihood fit, whatever the method: it has no spikes, and sees the white plateau deepest.
 
     The sentences are notes on the figures.
     """
+    band = filtered.band
     edges = np.geomspace(*band, 1500)
     centres = (edges[1:] + edges[:-1]) / 2
     # The lowest bins are wider than these cells, and between them the fit is held by nothing.
-    known = np.unique(np.concatenate([view.bins.frequency[:200] for view in views]))
+    known = np.unique(np.concatenate([fitted.bins.frequency[:200] for fitted in spectra]))
     nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, centres)]
     held = np.where(centres < known[min(60, known.size - 1)], nearest, centres)
     density = fit.laser(held) * held**2
@@ -77,7 +99,7 @@ def data_sheet(
     own = [spur for spur in own if spur[0] <= band[1]]
     noise = linewidth.Noise.of(edges, density, own)
     draws = [linewidth.Noise.of(edges, draw * held**2, own) for draw in fit.draws(held, 200)]
-    plateau = find_plateau(*_bands(views, fit, (band[0], reach)))
+    plateau = find_plateau(*_bands(spectra, fit, (band[0], filtered.fit_top)))
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
     widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), []
@@ -97,8 +119,8 @@ def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity:
     A longer one adds loss and fibre noise for little gain.
     """
     frequency = np.geomspace(*band, 400)
-    laser, floor = fit.laser(frequency), np.min([arm.floor(frequency) for arm in fit.arms], axis=0)
-    floor = floor + min(0.1 * float(np.median(arm.arm.bins.pedestal)) for arm in fit.arms)
+    laser = fit.laser(frequency)
+    floor = np.min([dataset.floor_in_a_null(frequency) for dataset in fit.datasets], axis=0)
     last = frequency[4 * laser > floor].max(initial=frequency[0])
     delays = np.geomspace(10 / last, 1e4 / last, 121)
     lifted = [
@@ -108,19 +130,18 @@ def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity:
     return quantity(float(delays[np.argmax(lifted)]), "s")
 
 
-def _bands(views: list[View], fit: Fit, band: tuple[float, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bands(
+    spectra: list[FittedSpectrum], fit: Fit, band: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The measured S_ν less the floor, in 30 bands a decade, with its standard deviation."""
-    parts = []
-    for index, (view, arm) in enumerate(zip(views, fit.arms, strict=True)):
-        bins, top = arm.arm.bins, min(band[1], view.bins.frequency[-1], view.roll_off or np.inf)
-        bins = bins[(bins.frequency >= band[0]) & (bins.frequency <= top)]
-        signal, expected = fit.parts(index, bins)
-        ratio = 1 + (bins.psd - expected) / signal
-        doubt = arm.floor(bins.frequency) * arm.floor_error(bins.frequency) / signal
-        parts.append([bins.frequency, trusted(bins.weight) * (signal / expected) ** 2, ratio, doubt])
-    frequency, weight, ratio, doubt = np.concatenate(parts, axis=1)
+    estimates = fit.estimates([min(fitted.top, roll_off(fitted.free_floor) or np.inf) for fitted in spectra])
+    estimates = estimates.between(*band)
+    frequency, weight = estimates.frequency, estimates.information
     labels = np.unique(log_labels(frequency, 30), return_inverse=True)[1]
     total = np.bincount(labels, weight)
-    centre, ratio, doubt = (np.bincount(labels, weight * values) / total for values in (frequency, ratio, doubt))
+    centre, ratio, floor_error = (
+        np.bincount(labels, weight * values) / total
+        for values in (frequency, estimates.laser / fit.laser(frequency), estimates.floor_error)
+    )
     model = fit.laser(centre) * centre**2
-    return centre, model * ratio, model * np.sqrt(1 / total + (3 * doubt) ** 2)
+    return centre, model * ratio, model * np.sqrt(1 / total + (3 * floor_error) ** 2)

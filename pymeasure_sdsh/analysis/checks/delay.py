@@ -1,0 +1,89 @@
+"""Warnings about a stated delay, and about delays that disagree on the laser."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.fitting.fringes import DelaySource, FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
+
+DELAY_TOLERANCE = 0.03
+"""By so much a stated delay may be off the fringes': patch cords and the group index account for that."""
+_MAX_DISAGREEMENT_DB = 0.5  # beyond the scatter
+_SIGMAS = 4.5
+_BANDS_PER_DECADE = 4
+_LEAST_AVERAGES = 3  # in a band that is compared
+
+
+def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
+    stated = fitted.measured.stated_delay
+    if stated is None:
+        return
+    if fitted.delay_source is DelaySource.CONTRADICTED:
+        yield Notice(
+            f"The stated delay of {si(stated, 's')} would make nulls that this record does not show, so it is probably "
+            "wrong, and the spectrum with it. Check the delay, and that the beat comes from the interferometer.",
+            Code.DELAY_CONTRADICTED,
+        )
+    elif fitted.delay_source is DelaySource.STATED:
+        yield Notice(
+            f"No fringe is visible, so the stated delay of {si(stated, 's')} could not be checked. The spectrum scales "
+            "with 1 / delay². A longer fibre would show fringes.",
+            Code.DELAY_UNCHECKED,
+        )
+    elif (off := abs(stated / fitted.delay - 1)) > DELAY_TOLERANCE + 3 * fitted.fit.datasets[0].delay_error:
+        yield Notice(
+            f"The stated delay of {si(stated, 's')} is {off:.0%} off the {si(fitted.delay, 's')} "
+            f"({si(fitted.delay * SPEED_OF_LIGHT / GROUP_INDEX, 'm', 3)} of fibre) that the fringes show, which was "
+            "used. Check the fibre's length and the switch's position.",
+            Code.DELAY_OVERRULED,
+        )
+
+
+def of_fusion(spectra: list[FittedSpectrum], fit: Fit) -> Iterator[Notice]:
+    """Compare the levels that the spectra give, band by band."""
+    for (first, a), (second, b) in combinations([(fitted, _levels(fitted, fit)) for fitted in spectra], 2):
+        differences = {
+            band: abs(np.log(a[band][0] / b[band][0]))
+            for band in a.keys() & b.keys()
+            if abs(np.log(a[band][0] / b[band][0])) - _SIGMAS * np.hypot(a[band][1], b[band][1])
+            > _MAX_DISAGREEMENT_DB / DB
+        }
+        if not differences:
+            continue
+        worst = f"{DB * max(differences.values()):.1f} dB"
+        low, high = (10 ** (band / _BANDS_PER_DECADE) for band in (min(differences), max(differences) + 1))
+        if first.shares_delay(second):
+            yield Notice(
+                f"The noise changes from record to record, by up to {worst}, and the spectrum is their mean. Analyse "
+                "them one by one to see which differs.",
+                Code.RECORDS_DIFFER,
+                (low, high),
+            )
+        else:
+            yield Notice(
+                f"The delays {si(first.delay, 's')} and {si(second.delay, 's')} disagree by up to {worst} between "
+                f"{si(low, 'Hz', 2)} and {si(high, 'Hz', 2)}. Fibre noise raises the longer one at low offsets, and a "
+                "wrong delay shifts the whole level. Shield the fibre, check the delays, and analyse each by itself.",
+                Code.DELAYS_DISAGREE,
+                (low, high),
+            )
+
+
+def _levels(fitted: FittedSpectrum, common: Fit) -> dict[int, tuple[float, float]]:
+    """For each band, S_φ over the common fit and its relative error.
+
+    The spectrum's own floor is taken off, since the common fit may have bent that to hide a disagreement.
+    """
+    own = fitted.fit.estimates([fitted.top])
+    bands, labels = np.unique(log_labels(own.frequency, _BANDS_PER_DECADE), return_inverse=True)
+    weights = np.bincount(labels, own.information)
+    levels = np.bincount(labels, own.information * own.laser / common.laser(own.frequency)) / weights
+    known = (weights > _LEAST_AVERAGES) & (levels > 0)
+    return {int(bands[index]): (levels[index], weights[index] ** -0.5) for index in np.flatnonzero(known)}

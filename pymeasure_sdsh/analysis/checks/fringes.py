@@ -1,0 +1,125 @@
+"""Warnings about what the fit of one spectrum has shown: its sidebands, tones, floor and fringes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.fitting.floor import roll_off
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.units import si
+
+_MAX_FLOOR_RANGE_DB = 0.5  # beyond two standard deviations either way
+_MAX_MISFIT_DB = 0.4  # of a part of a fringe, or of the model at a pole, beyond the scatter
+_PARTS_OF_A_FRINGE = 12
+_SHARP_FEATURE_DB = 3.0
+
+
+def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
+    """`top` is the offset in Hz at which the result ends."""
+    if imbalance := fitted.imbalance:
+        yield Notice(
+            f"The sidebands are unequal: from an offset of {si(imbalance.frequency, 'Hz', 3)} the {imbalance.weaker} "
+            "sideband is the weaker, so the spectrum ends there. A filter cuts it, or noise folds onto the other about "
+            "0 Hz or Nyquist. Sample faster, use more bandwidth, or move the beat towards the middle of the band.",
+            Code.UNEQUAL_SIDEBANDS,
+            (0.8 * imbalance.frequency, float(fitted.measured.bins.frequency[-1])),
+        )
+    yield from _tones(fitted)
+    yield from _floor(fitted, top)
+    yield from _misfit(fitted, top)
+
+
+def features_on_poles(fit: Fit, top: float) -> Iterator[Notice]:
+    """The fit is free enough to explain wrong fringes by a laser with a peak on each pole. No laser does that."""
+    delay = fit.datasets[0].delay
+    poles = np.arange(1, min(int(top * delay - 0.3), 30) + 1)
+    if not poles.size:
+        return
+    # A fourth difference, in which the curve of a broad bump cancels.
+    stencil = {-0.3: 1 / 6, -0.15: -2 / 3, 0.0: 1.0, 0.15: -2 / 3, 0.3: 1 / 6}
+    design = sum(weight * fit.basis.design((poles + step) / delay).toarray() for step, weight in stencil.items())
+    height, error = design @ fit.coefficients, np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
+    odd = poles[np.abs(height) > _MAX_MISFIT_DB / DB + 3 * error] / delay
+    if odd.size > 1 or np.any(DB * np.abs(np.log(fit.detail(odd))) > _SHARP_FEATURE_DB):  # one may be a mild resonance
+        yield Notice(
+            f"The model does not fit smoothly across the {'poles' if odd.size > 1 else 'pole'} at "
+            f"{', '.join(si(pole, 'Hz', 3) for pole in odd[:3])}. Either the laser has a sharp feature there, "
+            "which this delay cannot see well, or light takes a second path, as by a reflection or a leaking switch. "
+            "Measure at a second delay.",
+            Code.FEATURE_ON_POLE,
+            (float(odd[0] - 0.3 / delay), float(odd[-1] + 0.3 / delay)),
+        )
+
+
+def _tones(fitted: FittedSpectrum) -> Iterator[Notice]:
+    first = float(fitted.bins.frequency[0])
+    if any(not tone.power and tone.frequency < 1.5 * first for tone in fitted.tones):
+        yield Notice(
+            f"A strong tone or drift lies at or below the first row, {si(first, 'Hz', 3)}, and leaks into the next "
+            "few. It is left out of the linewidths. Record for longer.",
+            Code.TONE_BELOW_FIRST_ROW,
+            (first, 3 * first),
+        )
+    for tone in fitted.tones:
+        if tone.harmonic:
+            yield Notice(
+                f"Harmonic {tone.harmonic} of the beat ({10 * np.log10(2 * tone.power + 1e-300):.0f} dBc) is folded to "
+                f"an offset of {si(tone.frequency, 'Hz')}. Within {si(tone.skirt, 'Hz', 2)} of it the spectrum is not "
+                "the laser's, and was left out of the fits. Put a low-pass filter before the scope, or change the "
+                "sample rate.",
+                Code.FOLDED_HARMONIC,
+                (tone.frequency - tone.skirt, tone.frequency + tone.skirt),
+            )
+
+
+def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
+    dataset = fitted.free_floor
+    end = float(dataset.given.bins.frequency[-1])
+    frequency = dataset.given.bins.between(min(1 / dataset.delay, end / 2), top).frequency
+    floor, error = np.log(dataset.floor(frequency)), 2 * dataset.floor_error(frequency)
+    if frequency.size and DB * ((floor - error).max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB:
+        outcome = (
+            f"so a {dataset.given.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A "
+            "dark record (`dark=True`) checks it, and a second detector removes it."
+            if dataset is fitted.fit.datasets[0]
+            else 'but a flat one was asked for, so the spectrum is wrong near the poles. Use `floor="auto"`.'
+        )
+        yield Notice(
+            f"The noise floor is not flat: it varies by {DB * np.ptp(floor):.1f} dB over the band, {outcome}",
+            Code.FLOOR_NOT_FLAT,
+            (float(frequency[0]), float(frequency[-1])),
+        )
+    if edge := roll_off(dataset):
+        yield Notice(
+            f"The floor falls from {si(edge, 'Hz', 2)} on, as it does behind a filter. That filter weakens both "
+            "sidebands too, so from there the spectrum probably reads low by as much. Use more bandwidth.",
+            Code.FILTER_ROLL_OFF,
+            (edge, end),
+        )
+
+
+def _misfit(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
+    """Look for the worst mean residual over the parts of a fringe, in each octave."""
+    dataset = fitted.fit.datasets[0]
+    bins = dataset.given.bins.between(0.5 / dataset.delay, min(top, fitted.top))
+    if not len(bins):
+        return
+    part = np.floor(bins.frequency * dataset.delay * _PARTS_OF_A_FRINGE + 0.5).astype(int) % _PARTS_OF_A_FRINGE
+    labels = np.unique(log_labels(bins.frequency, 3) * _PARTS_OF_A_FRINGE + part, return_inverse=True)[1]
+    weight = np.bincount(labels, bins.weight)
+    ratio = np.bincount(labels, bins.weight * bins.psd / fitted.fit.expected(dataset, bins)) / weight
+    excess = np.abs(np.cbrt(ratio) - 1) * 3 - 5 / np.sqrt(weight)
+    worst, wrong = np.argmax(excess), bins.frequency[DB * excess[labels] > _MAX_MISFIT_DB]
+    if wrong.size:
+        yield Notice(
+            f"The model does not fit the fringes: near {si(bins.frequency[labels == worst].mean(), 'Hz', 2)} they "
+            f"differ from it by {DB * abs(np.log(max(ratio[worst], 1e-3))):.1f} dB, so the rows at the poles may be "
+            "wrong. Look for a second optical path, such as a reflection or light that leaks through the switch.",
+            Code.FRINGE_MISFIT,
+            (float(wrong[0]), float(wrong[-1])),
+        )

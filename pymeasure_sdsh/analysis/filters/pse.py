@@ -1,0 +1,79 @@
+"""From S_Δφ to S_φ: each method's model, the offsets that it covers, and its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.filters import krr
+from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, supported_band
+from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.result import Spectrum
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.units import si
+
+_LEAST_AVERAGES = 60  # in the whole spectrum: fewer may be nothing but upward scatter
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The laser's spectrum by one method."""
+
+    spectrum: Spectrum
+    regression: krr.Regression | None
+    fit_top: float
+    """The offset in Hz up to which the likelihood fit holds. It may lie beyond the last row."""
+    notes: tuple[str, ...]
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The first and the last row's offset, in Hz."""
+        frequency = self.spectrum.frequency.m_as("Hz")
+        return float(frequency[0]), float(frequency[-1])
+
+
+def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings, progress: Progress) -> Filtered:
+    """The rows of `settings.method`, from the delays that `fit` has fused."""
+    low, fit_top = supported_band(spectra, fit)
+    regression = krr.train(fit, settings, fit_top, progress) if settings.method == "krr-pse" else None
+    if regression:
+        high = regression.high
+    elif settings.method == "gp-pse":
+        high = fit_top
+    else:
+        pairs = zip(spectra, fit.datasets, strict=True)
+        tops = (
+            s.bins.frequency[above_threshold(fit, dataset, s.bins, settings)].max(initial=0) for s, dataset in pairs
+        )
+        high = min(fit_top, max(tops))
+
+    def model(frequency: np.ndarray) -> np.ndarray:
+        """The paper's joint estimate (Eq. 13), with the likelihood fit as a smooth INV below the regression."""
+        joint = fit.laser(frequency)
+        if regression:
+            above = frequency >= regression.low
+            joint[above] = regression.laser(frequency[above])
+        return joint
+
+    rows = fused_rows(spectra, fit, model)
+    rows = rows[(rows.frequency >= low * (1 - 1e-9)) & (rows.frequency <= high * (1 + 1e-9))]
+    if rows.frequency.size < LEAST_ROWS or rows.averages.sum() < _LEAST_AVERAGES:
+        raise AnalysisError(
+            f"The laser's noise is less than {settings.snr_threshold.m_as('dB'):g} dB above the detection floor at "
+            'every offset. Try `method="gp-pse"`, which needs no threshold, or use a longer delay.',
+            code=Code.BELOW_FLOOR,
+        )
+    notes = []
+    if (sampled := min(fitted.measured.sampled_from for fitted in spectra)) < rows.frequency[-1]:
+        notes.append(
+            f"Above {si(sampled, 'Hz', 2)} the rows come from stretches spread over the record. gp-pse uses all of it."
+        )
+    if settings.method == "inv":
+        notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
+    if settings.method == "krr-pse" and not regression:
+        notes.append("Too little lies above the SNR threshold to train on, so the likelihood fit is the model.")
+    return Filtered(with_intervals(rows, fit, model, settings.method), regression, fit_top, tuple(notes))

@@ -1,0 +1,122 @@
+"""The PSE filter applied bin by bin, the bins averaged into rows, the delays fused, and each row's interval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import special
+
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, log_labels
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.model import DatasetFit, Fit
+from pymeasure_sdsh.analysis.fitting.spurs import disturbed
+from pymeasure_sdsh.analysis.result import Spectrum
+from pymeasure_sdsh.units import quantity
+
+Model = Callable[[np.ndarray], np.ndarray]
+"""S_φ in rad²/Hz at offsets in Hz."""
+
+_Z = 1.96  # standard deviations in a 95 % interval
+_LEAST_SHARE = 1e-3  # of the model: a cross-spectrum of few averages can come out negative
+_TONE_GAIN = 0.04  # the least |H|² that divides a tone, so that the error of the delay cannot inflate it
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Means over the bins of each row. Densities are in rad²/Hz, and errors are standard deviations of logarithms."""
+
+    averages: np.ndarray
+    information: np.ndarray
+    """On log S_φ. It weights the delays against each other."""
+    frequency: np.ndarray
+    pse: np.ndarray
+    inverse: np.ndarray
+    inverse_minus_floor: np.ndarray
+    floor: np.ndarray
+    laser_share: np.ndarray
+    """Of S_Δφ."""
+    floor_error: np.ndarray
+    delay_error: np.ndarray
+    laser_tone: np.ndarray
+    detection_tone: np.ndarray
+    """With `laser_tone`, the share of the row's bins that hold such a tone."""
+
+    def __getitem__(self, index: np.ndarray) -> "Rows":
+        return Rows(**{field.name: getattr(self, field.name)[index] for field in fields(self)})
+
+
+def fused_rows(spectra: list[FittedSpectrum], fit: Fit, model: Model) -> Rows:
+    """Average each delay's bins into rows, and weight the delays by what they know in each row."""
+    labels = [log_labels(fitted.bins.frequency, ROWS_PER_DECADE) for fitted in spectra]
+    known = np.unique(np.concatenate(labels))
+    each = [
+        _rows_of_one(fitted, fit, dataset, model, np.searchsorted(known, own), known.size)
+        for fitted, dataset, own in zip(spectra, fit.datasets, labels, strict=True)
+    ]
+    columns = {field.name: np.array([getattr(rows, field.name) for rows in each]) for field in fields(Rows)}
+    averages, information = columns.pop("averages"), columns.pop("information")
+    weights = information / information.sum(axis=0)
+    means = {name: (values * weights).sum(axis=0) for name, values in columns.items()}
+    for name in ("pse", "inverse", "inverse_minus_floor"):
+        means[name] /= means["frequency"] ** 2
+    return Rows(1 / (weights**2 / np.maximum(averages, 1e-30)).sum(axis=0), information.sum(axis=0), **means)
+
+
+def with_intervals(rows: Rows, fit: Fit, model: Model, method: str) -> Spectrum:
+    """The rows of `method`, whose interval joins their gamma scatter to the errors of the floor, delay and model."""
+    smooth = model(rows.frequency)
+    # The regression has no interval of its own: it is as uncertain as the likelihood fit, plus their difference.
+    model_error = np.hypot(fit.laser_error(rows.frequency), np.log(smooth / fit.laser(rows.frequency)))
+    systematic = _Z * np.sqrt(((1 - rows.laser_share) * model_error) ** 2 + rows.floor_error**2 + rows.delay_error**2)
+    below, above = (np.log(special.gammaincinv(rows.averages, p) / rows.averages) for p in (0.975, 0.025))
+    centre = np.maximum(rows.pse, _LEAST_SHARE * smooth)
+    low, high = centre * np.exp(-np.hypot(below, systematic)), centre * np.exp(np.hypot(above, systematic))
+    high = np.where(rows.pse < centre, smooth * np.exp(np.hypot(below, systematic)), high)
+    low = np.where(rows.detection_tone > 0, np.minimum(low, smooth * np.exp(-np.hypot(below, _Z * model_error))), low)
+    if method == "inv":
+        centre = np.maximum(rows.inverse, _LEAST_SHARE * smooth)
+        low, high, smooth = np.minimum(low, centre), np.maximum(high, centre), smooth * np.nan
+    densities = {"phase_noise": centre, "low": low, "high": high, "model": smooth, "floor": rows.floor}
+    densities |= {"inverse": rows.inverse, "inverse_minus_floor": rows.inverse_minus_floor}
+    return Spectrum(
+        frequency=quantity(rows.frequency, "Hz"),
+        bridged=(rows.laser_share < 0.5) & (rows.laser_tone < 0.5),
+        **{name: quantity(values, "rad**2/Hz") for name, values in densities.items()},
+    )
+
+
+def _rows_of_one(
+    fitted: FittedSpectrum, fit: Fit, dataset: DatasetFit, model: Model, row: np.ndarray, size: int
+) -> Rows:
+    """`row` numbers each bin's. The three estimates are means of S_ν, which is flatter across a row than S_φ."""
+    bins, frequency = fitted.bins, fitted.bins.frequency
+    laser, gain, noise = model(frequency), dataset.gain(bins), dataset.noise(bins)
+    expected = gain * laser + noise
+    share = gain * laser / expected
+    pse = bins.psd * laser / expected  # the paper's Eq. 7
+    # A tone is no part of the model, so the filter would take it for floor. Where it outweighs that, it is divided.
+    tone = disturbed(frequency, [tone for tone in fitted.tones if not tone.one_sided]) & (bins.psd > 2 * expected)
+    pse[tone] = (laser + (bins.psd - expected) / np.maximum(gain, _TONE_GAIN))[tone]
+    angle = 2 * np.pi * frequency * dataset.delay
+    weight = np.bincount(row, bins.weight, size)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.bincount(row, bins.weight * values, size) / np.maximum(weight, 1e-30)
+
+    # Where the model is wrong, a delay that leans on it knows less than its averages suggest.
+    bias = mean((1 - share) * np.abs(np.log(laser / fit.laser(frequency))))
+    count = np.maximum(np.bincount(row, minlength=size), 1)
+    return Rows(
+        averages=weight / (1 - 0.5 / count),  # neighbouring bins share half of their scatter
+        information=weight * (mean(share) ** 2 + 1e-12) / (1 + weight * bias**2),
+        frequency=mean(frequency),
+        pse=mean(pse * frequency**2),
+        inverse=mean((bins.psd - bins.detector_noise) / gain * frequency**2),  # Eq. 6
+        inverse_minus_floor=mean((bins.psd - noise) / gain * frequency**2),
+        floor=mean(dataset.effective_floor(bins)),
+        laser_share=mean(share),
+        floor_error=mean(dataset.floor(frequency) / expected * dataset.floor_error(frequency)),
+        delay_error=np.abs(mean(2 * angle * np.sin(angle) * laser / expected)) * dataset.delay_error,
+        laser_tone=mean(tone),
+        detection_tone=mean(disturbed(frequency, [tone for tone in fitted.tones if tone.one_sided])),
+    )

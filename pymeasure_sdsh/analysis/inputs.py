@@ -1,0 +1,100 @@
+"""What the user handed over, measured record by record and averaged where the delay is the same."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+from pymeasure_sdsh.analysis import checks
+from pymeasure_sdsh.analysis.beats.channels import find_beats
+from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
+from pymeasure_sdsh.analysis.beats.survey import Survey
+from pymeasure_sdsh.analysis.fitting.delay import Candidate, find_delay
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import AnalysisError, InputError
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.records import Record, open_record
+
+
+@dataclass
+class Group:
+    """The mean of records of one delay on one grid, and their delay if the grouping has found it."""
+
+    measured: MeasuredSpectrum
+    found: Candidate | None
+
+    def takes(self, other: "Group") -> bool:
+        stated = self.measured.stated_delay
+        if not self.measured.shares_grid(other.measured) or stated != other.measured.stated_delay:
+            return False
+        if self.found and other.found:
+            return self.found.agrees_with(other.found)
+        return stated is not None or not (self.found or other.found)
+
+
+def measure_all(records: Any, settings: Settings, progress: Progress) -> list[Group]:
+    """Measure a path, Record or array, or a list of them, with one record open at a time."""
+    sources, groups = _as_list(records), list[Group]()
+    earlier_beats: list[Survey] = []
+    for index, source in enumerate(sources):
+        report = part(progress, index / len(sources), (index + 1) / len(sources))
+        with opened(source, settings, report) as record:
+            name = record.path.name if record.path else f"record {index + 1}"
+            try:
+                measured = _measure(record, settings, earlier_beats, report)
+            except AnalysisError as error:
+                raise error.about(name) if len(sources) > 1 else error from None
+        warnings = [*map(Notice.of, record.warnings), *measured.warnings]
+        measured = replace(
+            measured,
+            records=(str(record.path or name),),
+            stated_delay=settings.plain("delay") or record.delay_s,
+            warnings=tuple(warning.about(name) if len(sources) > 1 else warning for warning in warnings),
+        )
+        _add(groups, Group(measured, find_delay(measured)))
+    return groups
+
+
+@contextmanager
+def opened(source: Any, settings: Settings, progress: Progress) -> Iterator[Record]:
+    """A path, Record or array as a Record. Only one that is opened here is closed."""
+    with ExitStack() as stack:
+        if isinstance(source, str | PathLike):
+            yield stack.enter_context(open_record(source, sample_rate=settings.sample_rate, progress=progress))
+        else:
+            yield source if isinstance(source, Record) else Record.from_array(source, settings.sample_rate)
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """A callback for the work that takes `progress` from the share `start` to `end`."""
+    return lambda stage, done: progress(stage, start + (end - start) * done)
+
+
+def _as_list(records: Any) -> list[Any]:
+    """A list of numbers is one record; a list of anything else is several."""
+    several = isinstance(records, list | tuple) and not (records and isinstance(records[0], int | float | complex))
+    if several and not records:
+        raise InputError("records: name at least one record.")
+    return list(records) if several else [records]
+
+
+def _measure(record: Record, settings: Settings, earlier_beats: list[Survey], progress: Progress) -> MeasuredSpectrum:
+    progress("Finding the beat", 0.0)
+    beats = find_beats(record, settings).on_grid_of(earlier_beats)
+    if all(known.carrier != beats.surveys[0].carrier for known in earlier_beats):
+        earlier_beats.append(beats.surveys[0])
+    measured, demodulation = measure_beat(record, beats, settings, progress)
+    return replace(measured, warnings=tuple(checks.of_samples(record, beats, demodulation, measured)))
+
+
+def _add(groups: list[Group], new: Group) -> None:
+    group = next((known for known in groups if known.takes(new)), None)
+    if group is None:
+        groups.append(new)
+        return
+    change = checks.change_between(group.measured, new.measured)
+    group.measured = group.measured.averaged(replace(new.measured, warnings=(*new.measured.warnings, *change)))
+    group.found = group.found or new.found

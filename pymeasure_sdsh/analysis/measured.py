@@ -1,0 +1,98 @@
+"""The seam of the analysis: what was measured, before anything is made of it.
+
+Every kind of input ends in a `MeasuredSpectrum`, and no later stage asks where it came from.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.result import Beat
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
+
+
+@dataclass(frozen=True)
+class Quadratures:
+    """The spectra of the beat's phase and of its relative amplitude, in 1/Hz on one even grid.
+
+    Detection noise is equal in both. A phase modulation has equal sidebands and no amplitude part, so amplitude that
+    is in quadrature with the phase comes from a filter that tilts the sidebands, or from a tone on one side only.
+    """
+
+    frequency: np.ndarray
+    resolution: float
+    weight: float
+    phase: np.ndarray
+    amplitude: np.ndarray
+    asymmetry: np.ndarray
+    """A quarter of the upper sideband's density less the lower one's."""
+
+    def averaged(self, other: Self) -> Self:
+        means = _weighted_means(self, other, "phase", "amplitude", "asymmetry")
+        return replace(self, weight=self.weight + other.weight, **means)
+
+    def floor(self) -> float:
+        """An upper bound of S_ε in rad²/Hz, which is tight unless the laser's intensity noise exceeds it."""
+        levels = (np.median([part.mean() for part in np.array_split(psd, 16)]) for psd in (self.amplitude, self.phase))
+        return float(min(levels))
+
+
+@dataclass(frozen=True)
+class MeasuredSpectrum:
+    """S_Δφ of one delay, with what is known of its floor. Only `bins` is needed. Numbers are in SI units."""
+
+    bins: Bins
+    stated_delay: float | None = None
+    records: tuple[str, ...] = ()
+    carrier: float | None = None
+    """The beat's frequency, unfolded where it is known to lie above Nyquist."""
+    beat: Beat | None = None
+    quadratures: Quadratures | None = None
+    dark_floor: tuple[np.ndarray, np.ndarray] | None = None
+    """Offsets, and the S_ε that the detector's dark noise makes there."""
+    harmonics: Mapping[int, float] = field(default_factory=dict)
+    """The offset to which sampling folds each harmonic of the beat."""
+    sampled_from: float = np.inf
+    """The offset above which `bins` come from only some stretches of a deep record."""
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def shares_grid(self, other: Self) -> bool:
+        return np.array_equal(self.bins.frequency, other.bins.frequency)
+
+    def averaged(self, other: Self) -> Self:
+        """The mean of two measurements on one grid."""
+        if np.allclose(self.bins.psd, other.bins.psd, rtol=1e-5, atol=0):
+            raise InputError(
+                "Two of the records hold the same samples, which would make the result look too sure.",
+                code=Code.SAME_SAMPLES,
+            )
+        means = _weighted_means(self.bins, other.bins, "psd", "detector_noise")
+        return replace(
+            self,
+            bins=replace(self.bins, weight=self.bins.weight + other.bins.weight, **means),
+            records=self.records + other.records,
+            beat=pooled_beat([self, other]),
+            quadratures=self.quadratures and other.quadratures and self.quadratures.averaged(other.quadratures),
+            warnings=self.warnings + other.warnings,
+            notes=self.notes + other.notes,
+        )
+
+
+def pooled_beat(spectra: list[MeasuredSpectrum]) -> Beat | None:
+    """The first beat, with the samples, and the shares used and clipped, of all."""
+    if not (beats := [spectrum.beat for spectrum in spectra if spectrum.beat]):
+        return None
+    samples = [beat.samples for beat in beats]
+    used, clipped = np.average([(beat.used, beat.clipped) for beat in beats], axis=0, weights=samples)
+    return replace(beats[0], samples=sum(samples), used=float(used), clipped=float(clipped))
+
+
+def _weighted_means(first: Bins | Quadratures, second: Bins | Quadratures, *names: str) -> dict:
+    share = first.weight / (first.weight + second.weight)
+    return {name: share * getattr(first, name) + (1 - share) * getattr(second, name) for name in names}
