@@ -20,6 +20,12 @@ def simulate(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a bench file that is not a simulation's.")
     ] = False,
+    transport: Annotated[
+        str | None, typer.Option(metavar="NAME", help="How the SCPI instruments are reached: socket, vxi-11 or hislip.")
+    ] = None,
+    serial: Annotated[
+        bool, typer.Option("--serial", help="Put serial instruments on pseudo-terminals. Not on Windows.")
+    ] = False,
 ) -> None:
     """Serve simulated instruments on 127.0.0.1 until stopped."""
     from pymeasure_sdsh import instruments, simulators
@@ -36,7 +42,7 @@ def simulate(
     with (
         suppress(KeyboardInterrupt, SystemExit),
         instruments.exit_on_signals(),
-        simulators.simulate(scenario, scope) as simulation,
+        simulators.simulate(scenario, scope, transport=transport, serial=serial or None) as simulation,
     ):
         bench_out.parent.mkdir(parents=True, exist_ok=True)
         with atomic(bench_out) as partial:  # a script may be waiting for it

@@ -109,6 +109,9 @@ class Digitizer:
                 partial(report, done / total),
                 10 * self.config.timeout + 4 * min(total - start, Oscilloscope.page_samples) / _SLOWEST,
             )
+            if 1 < codes.size <= tail.size:  # a short page brought nothing new, so overlap less
+                tail = tail[tail.size // 2 :]
+                continue
             if codes.size <= tail.size:
                 self._fail(f"its record ended after {done:_} of {total:_} samples. Restart it.")
             if not np.array_equal(codes[: tail.size], tail):

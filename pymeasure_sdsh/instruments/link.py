@@ -1,7 +1,6 @@
 """A connection that names its instrument in every failure, opens itself again after one, and never hangs its caller."""
 
 import logging
-import socket
 import threading
 import time
 import warnings
@@ -15,6 +14,8 @@ from pyvisa import VisaIOError
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.instruments.config import Connection
 from pymeasure_sdsh.instruments.scpi import TransientError, is_timeout
+from pymeasure_sdsh.instruments.transport.codes import Code
+from pymeasure_sdsh.instruments.transport.visa import connect_options, with_deadlines
 
 T = TypeVar("T")
 TICK = 0.05
@@ -53,27 +54,45 @@ class Link:
                 raise
             raise self._explain(error) from error
 
+    def blind(self, action: Callable[[Any], T]) -> T:
+        """`action(instrument)` over a new connection, without asking who is there. The connection is closed again."""
+        self.close()
+        instrument = None
+        try:
+            return action(instrument := self._connect())
+        except Exception as error:
+            raise self._explain(error) from error
+        finally:
+            _close(instrument)
+
     def close(self) -> None:
         self._generation += 1
         instrument, self._instrument = self._instrument, None
         _close(instrument)
 
-    def _open(self) -> Any:
-        if instrument := self._instrument:
-            return instrument
-        config, generation = self.config, self._generation
-        options: dict[str, Any] = {"timeout": 1000 * config.timeout, **config.options}
+    def _connect(self) -> Any:
+        config = self.config
+        options: dict[str, Any] = {"timeout": 1000 * config.timeout}
+        options |= connect_options(self._driver, config.address, 1000 * config.timeout) | config.options
         if config.visa_library:
             options["visa_library"] = config.visa_library
         # Many of PyMeasure's drivers ask its maintainers this each time. `catch_warnings` is not safe among threads.
         warnings.filterwarnings("ignore", "It is not known whether this device", FutureWarning)
         instrument = self._driver(config.address, **options)
-        _drop_spare_handlers(instrument.adapter.log)
+        if (adapter := with_deadlines(instrument.adapter)) is not instrument.adapter:
+            instrument.adapter = adapter
+        _drop_spare_handlers(adapter.log)
+        return instrument
+
+    def _open(self) -> Any:
+        if instrument := self._instrument:
+            return instrument
+        generation = self._generation
+        instrument = self._connect()
         if generation != self._generation:
             _close(instrument)
             raise ConnectionAbortedError("the caller gave up")
         self._instrument = instrument
-        _tune(instrument.adapter.connection)
         self.identity = instrument.identify() if hasattr(instrument, "identify") else instrument.name
         return instrument
 
@@ -93,9 +112,13 @@ class Link:
             while not wait([future], TICK).done:
                 tick()
                 if time.monotonic() > deadline:
-                    raise TransientError(f"it was still sending after {limit:.0f} s. Check the network.")
+                    raise TransientError(
+                        f"it was still sending after {limit:.0f} s. Check the network.", code=Code.TRANSFER_TOO_SLOW
+                    )
         finally:
-            wait([future], 0.2)  # not every VISA library likes to be closed in the middle of a call
+            if not wait([future], 0.2).done:  # not every VISA library likes to be closed in the middle of a call
+                with suppress(AttributeError):
+                    self._instrument.adapter.interrupt()
         if isinstance(error := future.exception(), InputError):
             raise error
         if error:
@@ -104,28 +127,21 @@ class Link:
 
     def _explain(self, error: BaseException | None) -> InstrumentError:
         if isinstance(error, InstrumentError):
-            return type(error)(f"{self.label}: {error}")
+            return error.about(self.label)
         if is_timeout(error):
+            code = Code.NO_REPLY
             cause = f"it gave no reply within {self.config.timeout:g} s. Check the cable, the address and the driver."
         elif isinstance(error, OSError | VisaIOError) or not self.identity:
+            code = Code.CONNECTION_FAILED
             cause = f"the connection failed ({error}). Check the address, and that it is on and not in use."
         else:
+            code = Code.DRIVER_FAILED
             cause = f"the driver failed ({type(error).__name__}: {error}). Check that the driver and the value fit it."
-        return TransientError(f"{self.label}: {cause}")
+        return TransientError(f"{self.label}: {cause}", code=code)
 
 
 class _Failure(Exception):
     """Tells an error of the instrument's thread, its cause, from one that `tick` raised."""
-
-
-def _tune(connection: Any) -> None:
-    """Make a raw socket usable: nothing but a termination ends a reply there, and Nagle's algorithm delays queries."""
-    if getattr(connection, "resource_class", None) == "SOCKET":
-        connection.read_termination = connection.read_termination or "\n"
-        with suppress(AttributeError, KeyError, OSError):  # only PyVISA-py needs it, and refuses the VISA attribute
-            connection.visalib.sessions[connection.session].interface.setsockopt(
-                socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
-            )
 
 
 def _drop_spare_handlers(log: logging.Logger) -> None:

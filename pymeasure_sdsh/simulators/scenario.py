@@ -1,5 +1,6 @@
 """A scenario file: the laser, the optics, the instruments and what goes wrong with them."""
 
+from collections.abc import Mapping
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -31,6 +32,12 @@ from pymeasure_sdsh.toml import (
 
 Amperes = Annotated[float, reads("A"), writes("A")]
 HOST = "127.0.0.1"
+Transport = Literal["socket", "vxi-11", "hislip"]
+_ADDRESSES = {
+    "socket": "TCPIP::{}::{}::SOCKET",
+    "vxi-11": "TCPIP::{},{}::inst0::INSTR",
+    "hislip": "TCPIP::{}::hislip0,{}::INSTR",
+}
 
 
 class Scope(Model):
@@ -38,10 +45,11 @@ class Scope(Model):
 
     sample_rate: Hertz
     samples: Count
+    impedance: Annotated[float, reads("ohm"), writes("ohm")] = 50.0
     channels: tuple[Whole, ...] = (1,)
     family: Literal["tektronix", "lecroy", "rohde-schwarz", "keysight", "rigol", "siglent"]
     model: Annotated[str, Field(pattern=r"^[\w +-]{1,30}$")] | None = None
-    """As `*IDN?` gives it. `MXO44`, `MSO5074` and `SDS2504X Plus` differ from their family's default."""
+    """As `*IDN?` gives it. Some, such as `MXO44` and `MDO3104`, differ from their family's default."""
     range: Volts = 0.1
     """The screen's height as it is found."""
     max_samples: Count | None = None
@@ -97,6 +105,11 @@ class Fault(Model):
         "disconnect",
         "short-page",
         "empty-page",
+        "short-block",
+        "no-line-end",
+        "zero-interval",
+        "late-rate",
+        "wrong-interface",
         "no-trigger",
         "stale-record",
         "stuck-switch",
@@ -127,6 +140,10 @@ class Scenario(Document):
     delays: dict[str, Annotated[Delay, Field(le=2e-3)]] = Field(min_length=1, max_length=16)
     """By name, at the switch's ports 1, 2 and so on."""
     faults: tuple[Fault, ...] = ()
+    transport: Transport = "socket"
+    """How the SCPI instruments are reached. With `socket`, a LeCroy speaks VICP."""
+    serial: bool = False
+    """Whether the instruments that have a serial port are served on pseudo-terminals."""
 
     @model_validator(mode="after")
     def _makes_a_bench(self) -> Self:
@@ -141,18 +158,30 @@ class Scenario(Document):
         """The bench that `simulate` will describe, but for its ports. Nothing has to listen."""
         return validate(self.bench_tables({}), BenchConfig, "its bench")
 
-    def bench_tables(self, ports: dict[str, int]) -> dict[str, dict[str, Any]]:
-        """The bench file, for instruments that listen on `ports`."""
+    def transport_of(self, role: str) -> str:
+        """`serial`, or the `transport` by which `scope`, `generator`, `switch` or `laser` is reached."""
+        family = {"generator": self.generator.family, "switch": self.switch.family}.get(role)
+        serial_only = role == "laser" or family in ("windfreak", "thorlabs-osw", "dicon")
+        if self.serial and (serial_only or (role, family) in (("generator", "srs-sg380"), ("switch", "scpi"))):
+            return "serial"
+        return "socket" if serial_only else self.transport
+
+    def bench_tables(self, ports: Mapping[str, int | str]) -> dict[str, dict[str, Any]]:
+        """The bench file, for instruments that listen on `ports`: TCP ports, or the paths of serial ones."""
 
         def link(role: str, driver: str) -> dict[str, Any]:
-            port = ports.get(role, 1)
-            vicp = role == "scope" and self.scope.family == "lecroy"
-            address = f"VICP::{HOST},{port}::INSTR" if vicp else f"TCPIP::{HOST}::{port}::SOCKET"
+            port, transport = ports.get(role, 1), self.transport_of(role)
+            if transport == "serial":
+                address = f"ASRL{port}::INSTR"
+            elif (role, self.scope.family, transport) == ("scope", "lecroy", "socket"):
+                address = f"VICP::{HOST},{port}::INSTR"
+            else:
+                address = _ADDRESSES[transport].format(HOST, port)
             return {"driver": driver, "address": address, "timeout": f"{self.timeout!r} s", "visa_library": "@py"}
 
         family, quick = self.generator.family, {"settling_time": "0 s"}
         generator = self.generator.model_dump(mode="json", exclude={"family", "found"})
-        scope = self.scope.model_dump(mode="json", include={"sample_rate", "samples", "channels"})
+        scope = self.scope.model_dump(mode="json", include={"sample_rate", "samples", "impedance", "channels"})
         return {
             "scope": link("scope", "auto") | scope,
             "generator": {"driver": family, "frequency": generator["frequency"]}

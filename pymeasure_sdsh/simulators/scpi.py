@@ -140,7 +140,8 @@ class ScpiDevice(Device):
                     replies.append(reply)
         text = b""
         for index, reply in enumerate(replies):
-            text += b";" * bool(index)
+            if index:
+                text += b";"
             if isinstance(reply, str):
                 text += reply.encode("latin-1")
             else:
@@ -148,7 +149,11 @@ class ScpiDevice(Device):
                 yield from reply
                 text = b""
         if replies:
-            yield text + self.line_end
+            yield text + (self.line_end if isinstance(replies[-1], str) else self.block_end())
+
+    def block_end(self) -> bytes:
+        """What follows a block that ends a reply."""
+        return self.line_end
 
     def _execute(self, header: str, arguments: str, path: str) -> tuple[Reply, str]:
         for name in [header[1:]] if header.startswith(":") else [path + header, header]:
@@ -157,7 +162,7 @@ class ScpiDevice(Device):
                     self.heard.add(name.upper())
                     numbers = [int(group or 1) for group in match.groups()]
                     try:
-                        reply = method(*numbers, *[arguments] * bool(arguments))
+                        reply = method(*numbers, arguments) if arguments else method(*numbers)
                     except (ValueError, LookupError, TypeError):
                         raise Refusal(*ILLEGAL) from None
                     return reply, path if name.startswith("*") else name[: name.rfind(":") + 1]
@@ -192,7 +197,7 @@ class ScpiDevice(Device):
 
     @command("*STB?")
     def status_byte(self) -> str:
-        return str(4 * bool(self.errors) + 32 * bool(self._status))
+        return str((4 if self.errors else 0) | (32 if self._status else 0))
 
     @command("*OPC")
     def note_completion(self) -> None:

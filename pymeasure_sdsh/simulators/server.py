@@ -2,8 +2,9 @@
 
 import socket
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import ClassVar
 
 from pymeasure_sdsh.simulators.scenario import HOST
@@ -40,11 +41,25 @@ class Device:
             yield from (line.decode("latin-1").strip() for line in lines)
 
 
-class Server:
-    """Takes any number of clients, each on a thread. The system picks the port."""
+def mark_last(pieces: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each piece of a reply, and whether it is the last. For transports that mark a reply's end."""
+    held = None
+    for piece in pieces:
+        if piece and held is not None:
+            yield held, False
+        held = piece or held
+    if held is not None:
+        yield held, True
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
+
+class Server:
+    """Takes any number of clients, each on a thread. The system picks the port.
+
+    `protocol(device, client)` serves one client. Without it, the device speaks its own.
+    """
+
+    def __init__(self, device: Device, protocol: Callable[[Device, socket.socket], None] | None = None) -> None:
+        self._converse = partial(protocol, device) if protocol else device.converse
         self._listener = socket.create_server((HOST, 0))
         self.port: int = self._listener.getsockname()[1]
         self.clients: dict[socket.socket, threading.Thread] = {}
@@ -75,7 +90,7 @@ class Server:
             with client, suppress(OSError, Disconnect):
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 with suppress(Stall):
-                    self._device.converse(client)
+                    self._converse(client)
                     return
                 while client.recv(4096):
                     pass

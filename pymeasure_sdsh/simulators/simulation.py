@@ -1,24 +1,28 @@
 """A whole simulated bench, served on 127.0.0.1, with the bench file that describes it."""
 
 import json
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from os import PathLike
-from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from pymeasure_sdsh import units
+from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.simulators.generators import GENERATORS, LaserController
-from pymeasure_sdsh.simulators.scenario import Scenario, load_scenario, with_scope
+from pymeasure_sdsh.simulators.scenario import Scenario, Transport, load_scenario, with_scope
 from pymeasure_sdsh.simulators.scopes import SCOPES
 from pymeasure_sdsh.simulators.server import Device, Server
 from pymeasure_sdsh.simulators.switches import SWITCHES
 from pymeasure_sdsh.simulators.table import OpticalTable, Rf
+from pymeasure_sdsh.simulators.transports import hislip, vxi11
+from pymeasure_sdsh.simulators.transports.terminal import Terminal
+from pymeasure_sdsh.storage import temporary_folder
+from pymeasure_sdsh.toml import suggest
 
 HEADING = "# Simulated instruments. Their ports are valid while the simulation runs.\n"
+_PROTOCOLS = {"socket": None, "vxi-11": vxi11.converse, "hislip": hislip.converse}
 
 
 class Simulation:
@@ -34,8 +38,12 @@ class Simulation:
         }
         if scenario.generator.family in GENERATORS:
             self.devices["generator"] = GENERATORS[scenario.generator.family](table)
-        self._servers = {role: stack.enter_context(closing(Server(device))) for role, device in self.devices.items()}
-        self.bench_file = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sdsh-")), "bench.toml")
+        self._servers: dict[str, Server | Terminal] = {}
+        for role, device in self.devices.items():
+            transport = scenario.transport_of(role)
+            server = Terminal(device) if transport == "serial" else Server(device, _PROTOCOLS[transport])
+            self._servers[role] = stack.enter_context(closing(server))
+        self.bench_file = stack.enter_context(temporary_folder()) / "bench.toml"
         tables = scenario.bench_tables({role: server.port for role, server in self._servers.items()})
         described = tables | tables["instruments"]
         self.addresses: dict[str, str] = {role: described[role]["address"] for role in self.devices}
@@ -58,14 +66,30 @@ class Simulation:
 
     @property
     def connections(self) -> int:
-        """How many are open. One that was just closed may count for a moment longer."""
+        """How many TCP connections are open. One that was just closed may count for a moment longer."""
         return sum(len(server.clients) for server in self._servers.values())
 
 
 @contextmanager
-def simulate(scenario: Scenario | str | PathLike[str] | None = None, scope: str | None = None) -> Iterator[Simulation]:
-    """Serve a scenario, a scenario file or the default until the block ends. `scope` picks another family."""
+def simulate(
+    scenario: Scenario | str | PathLike[str] | None = None,
+    scope: str | None = None,
+    *,
+    transport: str | None = None,
+    serial: bool | None = None,
+) -> Iterator[Simulation]:
+    """Serve a scenario, a scenario file or the default until the block ends.
+
+    The other arguments replace the scenario's own: `scope` is a family of oscilloscopes, `transport` is `"socket"`,
+    `"vxi-11"` or `"hislip"`, and `serial` puts the instruments that have a serial port on pseudo-terminals.
+    """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if transport is not None:
+        if transport.lower() not in (known := get_args(Transport)):
+            raise InputError(f"{transport!r} is not a transport. {suggest(transport, known)}")
+        scenario = scenario.model_copy(update={"transport": transport.lower()})
+    if serial is not None:
+        scenario = scenario.model_copy(update={"serial": serial})
     with ExitStack() as stack:
         yield Simulation(scenario if scope is None else with_scope(scenario, scope), stack)
 

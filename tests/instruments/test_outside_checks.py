@@ -80,29 +80,34 @@ def test_qcodes_reads_the_simulated_infiniium(start, tmp_path, monkeypatch):
         scope.close()
 
 
-def vendor_files(package):
+def vendor_files(package, tree):
     """The packages are read as text, and never imported."""
     if not (spec := importlib.util.find_spec(package)):
         pytest.skip(f"{package} is not installed")
     root = Path(spec.origin).parent
     if package != "tm_devices":
         return root.rglob("*.py")
-    modules = re.findall(r"from \.(gen_\w+)\.(\w+) ", (root / "commands" / "mso6_commands.py").read_text("utf-8"))
+    modules = re.findall(r"from \.(gen_\w+)\.(\w+) ", (root / "commands" / f"{tree}_commands.py").read_text("utf-8"))
     return (root / "commands" / folder / f"{name}.py" for folder, name in modules)
 
 
 @pytest.mark.parametrize(
-    ("package", "scope"),
+    ("package", "tree", "scope"),
     [
-        ("tm_devices", {}),
-        ("rsrtx", {"family": "rohde-schwarz"}),
-        ("rsmxo", {"family": "rohde-schwarz", "model": "MXO44"}),
+        ("tm_devices", "mso6", {}),
+        ("tm_devices", "mso5kb", {"model": "MSO5204B"}),
+        ("tm_devices", "dpo7kc", {"model": "DPO7254C"}),
+        ("tm_devices", "dpo70kdx", {"model": "DPO73304DX"}),
+        ("tm_devices", "mdo3k", {"model": "MDO3104"}),
+        ("tm_devices", "mdo4kc", {"model": "MDO4104C"}),
+        ("rsrtx", None, {"family": "rohde-schwarz"}),
+        ("rsmxo", None, {"family": "rohde-schwarz", "model": "MXO44"}),
     ],
 )
-def test_each_command_is_in_the_vendors_tree(start, package, scope, tmp_path):
-    text = "".join(path.read_text("utf-8") for path in vendor_files(package))
+def test_each_command_is_in_the_vendors_tree(start, package, tree, scope, tmp_path):
+    text = "".join(path.read_text("utf-8") for path in vendor_files(package, tree))
     listed = r"\n +- ([A-Z][\w:<>]*)" if package == "tm_devices" else r"``(\[?[A-Z][\w:<>*.\[\]]*)``"
-    tree = {re.sub(r"<[^>]*>", "[#]", pattern) for pattern in re.findall(listed, text)}
+    known = {re.sub(r"<[^>]*>", "[#]", pattern) for pattern in re.findall(listed, text)}
     simulation = start(scope)
     acquire(simulation, tmp_path)
     sent = {header.rstrip("?") for header in simulation.devices["scope"].heard if header[0] != "*"}
@@ -110,6 +115,6 @@ def test_each_command_is_in_the_vendors_tree(start, package, scope, tmp_path):
     unknown = [
         header
         for header in sent
-        if not any(spelling(p, package == "tm_devices").fullmatch(header) for p in tree if p[:2].upper() == header[:2])
+        if not any(spelling(p, package == "tm_devices").fullmatch(header) for p in known if p[:2].upper() == header[:2])
     ]
     assert unknown == []

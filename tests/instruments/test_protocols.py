@@ -13,7 +13,7 @@ from pymeasure.test import expected_protocol
 from pymeasure_sdsh import instruments as ours
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.pymeasure_generators import ADAPTED
-from pymeasure_sdsh.instruments.scopes import blocks
+from pymeasure_sdsh.instruments.scopes.blocks import BlockReader
 from pymeasure_sdsh.instruments.scopes.timebase import steps_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -103,22 +103,24 @@ def test_windfreak_hardware_1_cannot_reach_40_mhz():
             generator.frequency = 40e6
 
 
-def connection(data):
-    return SimpleNamespace(read_bytes=io.BytesIO(data).read)
+def read_block(data):
+    reader = BlockReader(SimpleNamespace(connection=SimpleNamespace(read_bytes=io.BytesIO(data).read)))
+    body = reader.body(reader.header())
+    reader.finish()
+    return body.tobytes()
 
 
 @given(
     st.binary(max_size=300), st.sampled_from(["#9{:09d}", "#A{:010d}", "#({})", "C1:WF DAT1,#3{:03d}", "\n#4{:04d}"])
 )
 def test_any_block(body, header):
-    wire = connection(header.format(len(body)).encode() + body + b"\n")
-    assert blocks.read_body(wire, blocks.read_header(wire)).tobytes() == body
+    assert read_block(header.format(len(body)).encode() + body + b"\n") == body
 
 
 @pytest.mark.parametrize("data", [b"#14abcde\n", b"#2x4abcd\n", b"#(-4)abcd\n", b"#Z", b"1.0," * 100])
 def test_a_garbled_block(data):
     with pytest.raises(InstrumentError):
-        blocks.read_body(wire := connection(data), blocks.read_header(wire))
+        read_block(data)
 
 
 @pytest.mark.parametrize(("least", "first"), [(4e-3, [5e-3, 2e-3]), (1e-3, [1e-3, 5e-4]), (0.6, [1, 0.5])])

@@ -4,17 +4,47 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from pymeasure.adapters import ProtocolAdapter
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments import Bench, KeysightInfiniium, Oscilloscope, RigolScope, State, load_bench, scpi
 from pymeasure_sdsh.instruments.scopes import SCOPES, family_of, open_scope
+from pymeasure_sdsh.instruments.scopes.tektronix import Series
 from pymeasure_sdsh.records import open_record
 
 MODELS = [{"family": family} for family in SCOPES] + [
     {"family": "rohde-schwarz", "model": "MXO44"},
-    {"family": "rigol", "model": "MSO5074"},
+    {"family": "rigol", "model": "MSO5074", "impedance": "1 Mohm"},
     {"family": "siglent", "model": "SDS2504X Plus"},
+    {"family": "siglent", "model": "SDS824X HD", "impedance": "1 Mohm"},
+    {"family": "siglent", "model": "SDS3034X HD"},
+    {"family": "tektronix", "model": "DPO7254C"},
+    {"family": "tektronix", "model": "MSO72004DX"},
+    {"family": "tektronix", "model": "MDO3104"},
 ]
+
+
+def each(header, channels=(5, 6, 7, 8)):
+    return {header.format(channel) for channel in channels}
+
+
+# All that a model may refuse: switching off channels that it lacks, depths that it lacks, and settings that it lacks.
+REFUSED = {
+    "tektronix": each("DISP:GLOB:CH{}:STATE"),
+    "DPO7254C": each("SEL:CH{}"),
+    "MSO72004DX": each("SEL:CH{}"),
+    "MDO3104": each("SEL:CH{}"),
+    "lecroy": each("C{}:TRACE"),
+    "rohde-schwarz": each("CHAN{}:STAT"),
+    "MXO44": each("CHAN{}:STAT"),
+    "keysight": each("CHAN{}:DISP"),
+    "rigol": set(),
+    "MSO5074": each("CHAN{}:IMP", (1, 3)),
+    "siglent": {"ACQ:MDEP"},
+    "SDS2504X Plus": {"ACQ:MDEP", "ACQ:MMAN"},
+    "SDS824X HD": {"ACQ:MDEP", *each("CHAN{}:IMP", (1, 3))},
+    "SDS3034X HD": set(),
+}
 
 
 def name(scope):
@@ -54,9 +84,7 @@ def test_two_channels_arrive_sample_for_sample_in_pages(start, scope, tmp_path, 
             assert 0.55 < np.ptp(volts(channel)) / window["span_v"] < 0.85
             assert volts(channel).mean() == pytest.approx(0.7, abs=0.005)
         assert record.metadata["warnings"] == []
-    # Only channels that it lacks, depths that it lacks, and commands of other models may be refused.
-    expected = ("5", "6", "7", "8", "MDEP", ":IMP", "MMAN")
-    assert [header for header in simulation.devices["scope"].refused if not any(x in header for x in expected)] == []
+    assert simulation.devices["scope"].refused == REFUSED[name(scope)]
 
 
 @pytest.mark.parametrize("header", ["hexadecimal", "parenthesised", "indefinite"])
@@ -162,6 +190,11 @@ def test_a_refused_command_is_named(start, lacks, tmp_path, monkeypatch):
         ("Agilent Technologies,DSO91304A,1,2", "keysight"),
         ("RIGOL TECHNOLOGIES,DHO924S,DHO9S275006837,00.01.04", "rigol"),
         ("Siglent Technologies,SDS2504X Plus,SDS2PEEC6R0295,5.3.1.3.9R10", "siglent"),
+        ("Siglent Technologies,SDS824X HD,SDS08A0X804831,3.8.12.1.1.3.6", "siglent"),
+        ("Siglent Technologies,SDS3034X HD,SDS3HA0Q800623,4.8.9.1.0.3.9", "siglent"),
+        ("TEKTRONIX,DPO72004C,C600862,CF:91.1CT FV:10.9.1 Build 16", "tektronix"),
+        ("Siglent Technologies,SDS1104X-E,1,2", None),
+        ("TEKTRONIX,DPO2012B,1,2", None),
         ("KEYSIGHT TECHNOLOGIES,DSO-X 3024T,MY58493325,07.20.2017102614", None),
         ("TEKTRONIX,MSO4104,1,2", None),
         ("Rohde&Schwarz,SMB100A,1,2", None),
@@ -173,6 +206,21 @@ def test_the_family_comes_from_the_identity(identity, family):
     else:
         with pytest.raises(InstrumentError, match=r"scope\.driver"):
             family_of(identity)
+
+
+@pytest.mark.parametrize(
+    ("series", "models"),
+    [
+        (Series.MSO, "MSO44B MSO56 MSO58LP MSO64 LPD64"),
+        (Series.DPO, "DPO5204 MSO5034B DPO7104 DPO7354C DPO70404 MSO71604C DPO75002SX DSA73304D"),
+        (Series.MDO, "MDO3104 MDO3012 MDO4014-3 MDO4104B-6 MDO4054C"),
+    ],
+)
+def test_a_tektronix_model_has_the_commands_of_its_series(series, models):
+    for model in models.split():
+        scope = family_of(identity := f"TEKTRONIX,{model},C010203,CF:91.1CT FV:1.0")(ProtocolAdapter())
+        scope.identity = identity
+        assert scope.series is series, model
 
 
 def test_a_stated_family_serves_an_unknown_model(start, tmp_path):

@@ -5,6 +5,7 @@ from typing import Any
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope
+from pymeasure_sdsh.instruments.scopes.codes import Code
 from pymeasure_sdsh.instruments.scopes.keysight import KeysightInfiniium
 from pymeasure_sdsh.instruments.scopes.lecroy import LeCroyMAUI
 from pymeasure_sdsh.instruments.scopes.rigol import RigolScope
@@ -23,11 +24,13 @@ SCOPES: dict[str, type[Oscilloscope]] = {
 
 
 def family_of(identity: str) -> type[Oscilloscope]:
+    """The driver for a reply to `*IDN?`."""
     for family in SCOPES.values():
         if re.search(family.models, identity, re.IGNORECASE):
             return family
     raise InstrumentError(
-        f"no driver knows {identity!r}. Check the address, or set scope.driver to one of {', '.join(SCOPES)}."
+        f"no driver knows {identity!r}. Check the address, or set scope.driver to one of {', '.join(SCOPES)}.",
+        code=Code.UNKNOWN_SCOPE,
     )
 
 
@@ -35,7 +38,9 @@ def open_scope(address: str, **options: Any) -> Oscilloscope:
     """The driver for whichever scope answers."""
     unknown = Oscilloscope(address, **options)
     try:
-        return family_of(unknown.identify())(unknown.adapter)
+        scope = family_of(unknown.identify())(unknown.adapter)
     except BaseException:
         unknown.adapter.close()
         raise
+    scope.identity, scope.unanswered = unknown.identity, unknown.unanswered
+    return scope

@@ -1,15 +1,17 @@
 """Keysight Infiniium: 9000, 90000, S, V, Z, MXR, EXR and UXR."""
 
+import re
 from collections.abc import Sequence
 
 from pymeasure.instruments import Instrument
 
 from pymeasure_sdsh.errors import InstrumentError
-from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain, rate_of
+from pymeasure_sdsh.instruments.scopes.codes import Code
 from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
-from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _RAW, _WORD = 1, 2
+_ONLY_50_OHM = re.compile(r",([DM]S[OA]-?([VZ] ?\d|X? ?9\d{4})|UXR)", re.IGNORECASE)  # 90000, V, Z and UXR
 _RAILS = (-32512, 30720)  # above this lie the markers of clipping and of holes, which differ between models
 
 
@@ -37,6 +39,12 @@ class KeysightInfiniium(Oscilloscope):
         self.attempt(":ACQ:INT 0", ":ACQ:BAND AUTO", ":TIM:ROLL:ENABLE 0")
         self.attempt(*(f":CHAN{channel}:INP {'DC50' if impedance == 50 else 'DC'}" for channel in channels))
 
+    def input_impedance(self, channel: int) -> float | None:
+        if _ONLY_50_OHM.search(self.identity):
+            return 50.0
+        reply = self.ask_if_known(f":CHAN{channel}:INP?")
+        return None if reply is None else 50.0 if reply.upper() in ("DC50", "DCF", "DCFIFTY") else 1e6
+
     def set_timebase(self, sample_rate: float, samples: int) -> None:
         self.sample_rate = sample_rate
         self.record_length = samples + 1
@@ -61,9 +69,9 @@ class KeysightInfiniium(Oscilloscope):
         if kind != _RAW:
             raise not_plain("interpolated, averaged or peak-detected")
         if form != _WORD:
-            raise InstrumentError("it does not send words, as an Infiniium would.")
+            raise InstrumentError("it does not send words, as an Infiniium would.", code=Code.BAD_PREAMBLE)
         # The guide leaves open whether points count from 0 or from 1. Numbers 1 to N − 1 exist either way.
-        return Waveform(int(points) - 1, rate_from_interval(interval), "<i2", gain, origin - reference * gain, _RAILS)
+        return Waveform(int(points) - 1, rate_of(interval), "<i2", gain, origin - reference * gain, _RAILS)
 
     def request_page(self, channel: int, start: int, count: int) -> None:
         self.write(f":WAV:DATA? {start + 1},{count}")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pymeasure.instruments import Instrument
 
 from pymeasure_sdsh.errors import InstrumentError
-from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
-from pymeasure_sdsh.instruments.scopes.timebase import steps_from
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain, rate_of
+from pymeasure_sdsh.instruments.scopes.codes import Code
+from pymeasure_sdsh.instruments.scopes.timebase import ask_for_rate, steps_from
 from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
-from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _HORIZONTAL = "app.Acquisition.Horizontal"
 _NEW_RECORD, _READY = 0x0001, 0x2000
@@ -29,7 +29,7 @@ class LeCroyMAUI(Oscilloscope):
     models = r"LECROY,"
     stale_time = 0.0  # `arm` clears the register
     channels = Instrument.MultiChannelCreator(LeCroyChannel, tuple(range(1, 9)))
-    _events = 0
+    _events = _first = 0
 
     sample_rate = numeric(
         f"VBS? 'return = {_HORIZONTAL}.SamplingRate'",
@@ -42,9 +42,7 @@ class LeCroyMAUI(Oscilloscope):
         "Control the seconds a division (float).",
     )
 
-    def check_errors(self) -> list[str]:
-        if not self.has_error():
-            return []
+    def describe_errors(self) -> list[str]:
         return [f"{register} {self.ask_if_known(f'{register}?')}" for register in ("CMR", "EXR")]
 
     def set_up(self, channels: Sequence[int], impedance: float) -> None:
@@ -55,10 +53,14 @@ class LeCroyMAUI(Oscilloscope):
             plain = ("AverageSweeps = 1", 'InterpolateType = "Linear"', 'EnhanceResType = "None"')
             self.attempt(f"BANDWIDTH_LIMIT C{channel},OFF", *(f"VBS 'app.Acquisition.C{channel}.{x}'" for x in plain))
 
+    def input_impedance(self, channel: int) -> float | None:
+        """None also for `OVL`: after an overload it disconnects a 50 Ω input."""
+        return {"D50": 50.0, "D1M": 1e6, "A1M": 1e6}.get(self.ask(f"C{channel}:COUPLING?").upper())
+
     def set_timebase(self, sample_rate: float, samples: int) -> None:
         self.attempt(f"VBS '{_HORIZONTAL}.Maximize = \"FixedSampleRate\"'")
         self.time_scale = next(steps_from(samples / sample_rate / 10))  # a long one would hold the rate down
-        self.sample_rate = sample_rate
+        ask_for_rate(self, sample_rate)
         self.time_scale = next(steps_from(samples / self.sample_rate / 10))
 
     def arm(self) -> None:
@@ -79,7 +81,7 @@ class LeCroyMAUI(Oscilloscope):
         self.write(f"C{channel}:WF? DESC")
         descriptor = self.read_block(1024).tobytes()
         if not descriptor.startswith(b"WAVEDESC") or struct.unpack_from("<2h", descriptor, 32) != (1, 1):
-            raise InstrumentError("its waveform descriptor is not of little-endian words.")
+            raise InstrumentError("its waveform descriptor is not of little-endian words.", code=Code.BAD_PREAMBLE)
         samples, _, first, last = struct.unpack_from("<4i", descriptor, 116)
         segments, sweeps = struct.unpack_from("<2i", descriptor, 144)
         gain, offset, high, low, _, interval = struct.unpack_from("<4fif", descriptor, 156)
@@ -87,7 +89,7 @@ class LeCroyMAUI(Oscilloscope):
         if kind or processing or max(segments, sweeps) > 1:
             raise not_plain("interpolated, filtered, averaged, interleaved or in segments")
         self._first = first  # the points outside the valid ones are padding
-        return Waveform(min(samples, last + 1) - first, rate_from_interval(interval), "<i2", gain, -offset, (low, high))
+        return Waveform(min(samples, last + 1) - first, rate_of(interval), "<i2", gain, -offset, (low, high))
 
     def request_page(self, channel: int, start: int, count: int) -> None:
         self.write(f"WFSU SP,1,NP,{count},FP,{self._first + start},SN,0;C{channel}:WF? DAT1")

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from pymeasure.instruments import Instrument
 
-from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain
+from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform, not_plain, rate_of
 from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
-from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _CODES_A_SCREEN = 253 * 256
 
@@ -45,6 +44,9 @@ class RohdeSchwarzScope(Oscilloscope):
             if not self._mxo:
                 self.require(f"CHAN{channel}:TYPE SAMP", f"CHAN{channel}:ARIT OFF")
 
+    def input_impedance(self, channel: int) -> float | None:
+        return 50.0 if self.ask(f"CHAN{channel}:COUP?").upper() == "DC" else 1e6
+
     def set_timebase(self, sample_rate: float, samples: int) -> None:
         if self._mxo:
             self.attempt(f"ACQ:SRAT {sample_rate:.10g}", f"ACQ:POIN {samples}")
@@ -63,7 +65,7 @@ class RohdeSchwarzScope(Oscilloscope):
         self.write("TRIG:FORC" if self._mxo else "TRIG1:FORC")
 
     def waveform(self, channel: int) -> Waveform:
-        rate = rate_from_interval(number(self.ask("ACQ:RES?")))
+        rate = rate_of(number(self.ask("ACQ:RES?")))
         if number(self.ask_if_known("ACQ:SRR?") or str(rate)) < 0.999 * rate:
             raise not_plain("interpolated")
         _, _, points, values = (number(field) for field in self.ask(f"CHAN{channel}:DATA:HEAD?").split(","))
@@ -73,7 +75,7 @@ class RohdeSchwarzScope(Oscilloscope):
         scale = source.scale
         centre = source.offset - scale * source.position
         if self._mxo:
-            return self._fitted(
+            return self._fit_scaling(
                 channel, Waveform(int(points), rate, "<f4", 1, 0, (centre - 5 * scale, centre + 5 * scale))
             )
         self.require("FORM:DATA INT,16")
@@ -82,7 +84,7 @@ class RohdeSchwarzScope(Oscilloscope):
     def request_page(self, channel: int, start: int, count: int) -> None:
         self.write(f"CHAN{channel}:DATA? {start},{count}")
 
-    def _fitted(self, channel: int, floats: Waveform) -> Waveform:
+    def _fit_scaling(self, channel: int, floats: Waveform) -> Waveform:
         """The MXO's integer scaling is not published, so one stretch is read both ways. Volts are the fallback."""
         count = min(floats.samples, 1000)
         self.require("FORM:DATA INT,16")

@@ -9,10 +9,12 @@ from pymeasure.instruments import Instrument
 
 from pymeasure_sdsh.instruments.scpi import number
 
+_GRANTED = 0.99  # of the rate that was asked for
 
-def steps_from(least: float) -> Iterator[float]:
-    """The 1-2-5 steps, downwards from the first that reaches `least`."""
-    steps = (float(f"{digit}e{power}") for power in count(math.ceil(math.log10(least)), -1) for digit in (5, 2, 1))
+
+def steps_from(least: float, digits: Sequence[int] = (5, 2, 1)) -> Iterator[float]:
+    """The steps with these leading digits, downwards from the first that reaches `least`."""
+    steps = (float(f"{digit}e{power}") for power in count(math.ceil(math.log10(least)), -1) for digit in digits)
     above = next(steps)
     for step in steps:
         if step < least * (1 - 1e-9):
@@ -20,7 +22,16 @@ def steps_from(least: float) -> Iterator[float]:
         above = step
 
 
+def ask_for_rate(scope: Any, sample_rate: float) -> None:
+    """Where a scope takes the nearest of its rates: ask for more until it grants at least `sample_rate`, in Hz."""
+    for factor in (1, 1.6, 2.5):
+        scope.sample_rate = factor * sample_rate
+        if scope.sample_rate >= _GRANTED * sample_rate:
+            return
+
+
 def depth_control(command: str) -> Any:
+    """The control `memory_depth`, for a command such as `:ACQ:MDEP`."""
     return Instrument.control(
         f"{command}?",
         f"{command} %s",
@@ -39,12 +50,12 @@ def choose_depth(scope: Any, depths: Sequence[str], samples: int) -> float:
     return samples
 
 
-def shorten_until(scope: Any, sample_rate: float, duration: float) -> None:
+def shorten_until(scope: Any, sample_rate: float, duration: float, digits: Sequence[int] = (5, 2, 1)) -> None:
     """Where the rate follows from the timebase: the longest timebase, from `duration` down, that gives the rate."""
     best = (0.0, 0.0)
-    for scale in islice(steps_from(duration / 10), 4):
+    for scale in islice(steps_from(duration / 10, digits), 4):
         scope.time_scale = scale
         best = max(best, (scope.sample_rate, scale))
-        if best[0] >= 0.99 * sample_rate:
+        if best[0] >= _GRANTED * sample_rate:
             return
     scope.time_scale = best[1]

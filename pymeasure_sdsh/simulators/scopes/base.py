@@ -14,6 +14,7 @@ from pymeasure_sdsh.simulators.server import Disconnect, Stall
 from pymeasure_sdsh.simulators.table import OpticalTable
 
 _PIECE = 1 << 18
+_MISSING = 50  # the samples that a short block lacks
 _STALE = 0.03
 """For this long after arming, the status still speaks of the record before."""
 
@@ -64,7 +65,7 @@ class Scope(ScpiDevice):
     offset_sign: ClassVar[int] = 1
     codes_a_division: ClassVar[float] = 6400
     bits = 12
-    depth: ClassVar[int] = 2_000_000_000
+    depth: int = 2_000_000_000
     status_lags: ClassVar[bool] = False
 
     def __init__(self, table: OpticalTable) -> None:
@@ -79,7 +80,7 @@ class Scope(ScpiDevice):
         self["enabled", 1] = 1
         self.memory: dict[int, Trace] = {}
         self.waiting = False
-        self._armed_at, self._deaf = 0.0, False
+        self._armed_at, self._ignores_triggers = 0.0, False
 
     def timebase(self) -> tuple[float, int]:
         """The rate and the length that the settings grant."""
@@ -88,15 +89,21 @@ class Scope(ScpiDevice):
     def centre(self, channel: int) -> float:
         return self.offset_sign * self["offset", channel]
 
+    @property
+    def rolls(self) -> bool:
+        """Whether the trace scrolls across the screen. No single record comes then."""
+        return False
+
     def arm(self) -> None:
-        self.waiting, self._armed_at, self._deaf = True, time.monotonic(), self.table.strikes("no-trigger")
+        self.waiting, self._armed_at = True, time.monotonic()
+        self._ignores_triggers = self.table.strikes("no-trigger")
 
     def stop(self) -> None:
         self.waiting = False
 
     def trigger(self) -> bool:
         """Fill the memory, if the scope is armed."""
-        if not self.waiting or self._deaf:
+        if not self.waiting or self._ignores_triggers or self.rolls:
             return False
         self.waiting = False
         if not (self.memory and self.table.strikes("stale-record")):
@@ -117,6 +124,13 @@ class Scope(ScpiDevice):
         if channel not in self.memory:
             raise Refusal(*CONFLICT)
         return self.memory[channel]
+
+    def block_end(self) -> bytes:
+        return b"" if self.table.strikes("no-line-end") else self.line_end
+
+    def interval(self, trace: Trace) -> float:
+        """The sample interval in seconds, as a preamble states it."""
+        return 0.0 if self.table.strikes("zero-interval") else 1 / trace.sample_rate
 
     def header(self, size: int) -> bytes:
         forms = {"hexadecimal": f"#A{size:010d}", "parenthesised": f"#({size})", "indefinite": "#0"}
@@ -139,6 +153,8 @@ class Scope(ScpiDevice):
         stall, disconnect = self.table.strikes("stall"), self.table.strikes("disconnect")
         yield (header or self.header)(count * encode(np.zeros(1, np.int16)).itemsize)
         end = start + (count // 2 if stall or disconnect else count)
+        if self.table.strikes("short-block"):
+            end -= min(count, _MISSING)
         for first in range(start, end, _PIECE):
             yield encode(trace.codes(first, min(first + _PIECE, end))).tobytes()
         if stall or disconnect:

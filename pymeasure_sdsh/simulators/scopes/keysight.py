@@ -95,7 +95,7 @@ class Keysight(Scope):
     def preamble(self) -> str:
         trace, words = self.trace(int(self["source"][-1])), self["format"] == "WORD"
         kind = 2 if self["average"] else 6 if self["interpolate"] else 1
-        timing = f"{1 + words},{kind},{trace.samples},1,{1 / trace.sample_rate:.10E},0,0"
+        timing = f"{1 + words},{kind},{trace.samples},1,{self.interval(trace):.10E},0,0"
         levels = f"{trace.gain * (1 if words else 256):.10E},{trace.centre:.10E},0"
         screen = f"2,{self['duration']:E},0,{trace.scale:E},{trace.centre:E}"
         return f'{timing},{levels},{screen},"1 JAN 2026","00:00:00:00","{self.model}:SIMULATED",0,100,2,1,2E9,0'

@@ -1,18 +1,18 @@
-"""A Teledyne LeCroy WaveRunner, over VICP."""
+"""A Teledyne LeCroy WaveRunner, over VICP unless the scenario names another transport."""
 
 import re
 import socket
 import struct
 from collections.abc import Iterator, Mapping
-from itertools import chain, pairwise
 
-from pymeasure_sdsh.instruments.vicp import DATA, END, HEADER
+from pymeasure_sdsh.instruments.transport.vicp import DATA, END, HEADER
 from pymeasure_sdsh.simulators.scopes.base import Scope, Trace, at_least, at_most, nearest, signed, steps
 from pymeasure_sdsh.simulators.scpi import Setting, bounded, choice, command, flag, real
-from pymeasure_sdsh.simulators.server import MAX_MESSAGE
+from pymeasure_sdsh.simulators.server import MAX_MESSAGE, mark_last
 from pymeasure_sdsh.simulators.table import OpticalTable
 
 _RATES = [rate for rate in steps(1, 2.5, 5) if 1e3 <= rate <= 10e9]
+_WRONG_INTERFACE = b"WARNING : CURRENT REMOTE CONTROL INTERFACE IS TCPIP\n"
 _AUTOMATION = re.compile(
     r"(?i)'\s*(return\s*=\s*)?app\.Acquisition\.(?:Horizontal|C[1-4])\.(\w+)\s*(?:=\s*\"?([^\"']*)\"?)?\s*'"
 )
@@ -57,9 +57,13 @@ class LeCroy(Scope):
                 if version != 1 or size > MAX_MESSAGE:
                     return
                 pieces = self.respond(stream.read(size).decode("latin-1").strip())
-                for piece, following in pairwise(chain(pieces, [None])):
-                    assert piece is not None
-                    client.sendall(HEADER.pack(DATA | END * (following is None), 1, sequence, len(piece)) + piece)
+                for piece, last in mark_last(pieces):
+                    client.sendall(HEADER.pack(DATA | END if last else DATA, 1, sequence, len(piece)) + piece)
+
+    def respond(self, message: str) -> Iterator[bytes]:
+        if message != "*IDN?" and self.table.strikes("wrong-interface"):
+            return iter([_WRONG_INTERFACE] if "?" in message else [])
+        return super().respond(message)
 
     def timebase(self) -> tuple[float, int]:
         duration = 10 * nearest(real(self._automation["horscale"]), steps(1, 2, 5))
@@ -69,7 +73,7 @@ class LeCroy(Scope):
 
     @command("*IDN?")
     def identify(self) -> str:
-        return "*IDN " * (self["header"] != "OFF") + self.identity
+        return self.identity if self["header"] == "OFF" else f"*IDN {self.identity}"
 
     @command("VBS", "VBS?")
     def automate(self, script: str) -> str | None:
@@ -112,9 +116,9 @@ class LeCroy(Scope):
     @command("C#:WF?")
     def waveform(self, channel: int, part: str = "ALL") -> Iterator[bytes]:
         trace, words = self.trace(channel), "WORD" in self["format"]
-        start = self._transfer["FP"]
+        part, start = choice("", "ALL", "DESC", "DAT1").grant(part), self._transfer["FP"]
         count = min(self._transfer["NP"] or trace.samples, trace.samples - start)
-        descriptor = {"ALL": self._descriptor(channel, trace, count), "DAT1": b""}["ALL" if part == "DESC" else part]
+        descriptor = b"" if part == "DAT1" else self._descriptor(channel, trace, count)
 
         def header(size: int) -> bytes:
             return f"{part},".encode() + self.header(len(descriptor) + size) + descriptor
@@ -132,7 +136,7 @@ class LeCroy(Scope):
             (60, "I", (count * (1 + words) % 2**32,)),
             (76, "16s", (b"LECROY" + self.model.encode(),)),
             (116, "9i", (count, count - 2, 0, count - 1, self._transfer["FP"], 1, 0, 1, 1)),
-            (156, "4f2hfd", (trace.gain * step, -trace.centre, edge, -edge, self.bits, 1, 1 / trace.sample_rate, 0)),
+            (156, "4f2hfd", (trace.gain * step, -trace.centre, edge, -edge, self.bits, 1, self.interval(trace), 0)),
             (196, "48s48s", (b"V", b"S")),
             (296, "d4Bh", (0, 0, 0, 1, 1, 2026)),
             (318, "h", (2 * (trace.sample_rate > 5e9 and self._automation["interpolatetype"] != "Linear"),)),

@@ -1,4 +1,4 @@
-"""A Rigol DHO4000, or an MSO5000."""
+"""A Rigol DHO, or an MSO5000."""
 
 from collections.abc import Iterator, Mapping
 
@@ -20,7 +20,8 @@ from pymeasure_sdsh.simulators.scpi import (
 from pymeasure_sdsh.simulators.table import OpticalTable
 
 _RATES = [rate for rate in steps(1, 2, 2.5, 5) if 1 <= rate <= 4e9]
-_DEPTHS = (1e3, 1e4, 1e5, 1e6, 1e7, 25e6, 5e7, 1e8, 2e8, 25e7, 5e8)
+_DEPTHS = (1e3, 1e4, 1e5, 1e6, 5e6, 1e7, 25e6, 5e7, 1e8, 2e8, 25e7, 5e8)
+_ROLLS_FROM = 0.05  # seconds a division
 _SCREEN_POINTS, _PAGE = 1000, 1_000_000
 
 
@@ -45,6 +46,7 @@ class Rigol(Scope):
         "type": choice("ACQuire:TYPE", "NORMal", "PEAK", "AVERages", "HRESolution"),
         "depth": Setting("ACQuire:MDEPth", 1e4, number),
         "time_mode": choice("TIMebase:MODE", "MAIN", "XY", "ROLL"),
+        "auto_roll": flag("TIMebase:ROLL", True),
         "time_scale": Setting("TIMebase[:MAIN]:SCALe", 1e-6, lambda text: nearest(real(text), steps(1, 2, 5))),
         "sweep": choice("TRIGger:SWEep", "AUTO", "NORMal", "SINGle"),
         "source": choice("WAVeform:SOURce", "CHANnel1", "CHANnel2", "CHANnel3", "CHANnel4"),
@@ -56,9 +58,21 @@ class Rigol(Scope):
     _running = False
 
     def __init__(self, table: OpticalTable) -> None:
-        if "MSO5" in (table.scenario.scope.model or ""):
-            self.bits, self.lacks = 8, ("CHAN1:IMP",)
+        model = table.scenario.scope.model or ""
+        if model and not model.startswith(("DHO4", "MHO")):
+            self.lacks = ("CHAN1:IMP",)  # 1 MΩ only
+        if "MSO5" in model:
+            self.bits, self.lacks = 8, (*self.lacks, "TIM:ROLL")
         super().__init__(table)
+        self["auto_roll"] = int("MSO5" not in model)
+
+    @property
+    def rolls(self) -> bool:
+        return self["time_mode"] == "ROLL" or bool(self["auto_roll"] and self["time_scale"] >= _ROLLS_FROM)
+
+    @command("TIMebase:MODE?")
+    def time_mode(self) -> str:
+        return "ROLL" if self.rolls else "MAIN"
 
     def timebase(self) -> tuple[float, int]:
         return at_most(self["depth"] / 10 / self["time_scale"], _RATES), int(self["depth"])
@@ -104,9 +118,9 @@ class Rigol(Scope):
     def preamble(self) -> str:
         trace, words = self.trace(int(self["source"][-1])), self["format"] == "WORD"
         gain = trace.gain * (1 if words else 256)
-        kind, points = 2 * (self["mode"] == "RAW"), self["stop"] - self["start"] + 1
+        kind, points = 2 if self["mode"] == "RAW" else 0, self["stop"] - self["start"] + 1
         levels = f"{gain:.6e},{round(-trace.centre / gain)},{32768 if words else 128}"
-        return f"{words:d},{kind},{points},1,{1 / trace.sample_rate:.6e},0,0,{levels}"
+        return f"{words:d},{kind},{points},1,{self.interval(trace):.6e},0,0,{levels}"
 
     @command("WAVeform:DATA?")
     def data(self) -> Iterator[bytes]:

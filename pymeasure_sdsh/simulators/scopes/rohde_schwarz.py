@@ -76,7 +76,8 @@ class RohdeSchwarz(Scope):
 
     @command("ACQuire:RESolution?")
     def resolution(self) -> str:
-        return f"{1 / self.timebase()[0]:.10G}"
+        trace = next(iter(self.memory.values()), None)
+        return f"{self.interval(trace) if trace else 1 / self.timebase()[0]:.10G}"
 
     @command("ACQuire:POINts[:VALue]?")
     def length(self) -> str:

@@ -1,0 +1,1 @@
+"""The ways to reach a simulated instrument other than its own socket."""
