@@ -29,6 +29,7 @@ _HELD = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ENOTEMPTY)
 
 
 class Code(StrEnum):
+    FILE_REFUSED = "file-refused"
     FOLDER_NOT_WRITABLE = "folder-not-writable"
     PATH_TOO_LONG = "path-too-long"
     WRITTEN_MEANWHILE = "written-meanwhile"

@@ -1,17 +1,16 @@
 """Analysing many stored records: in this process, in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import re
 import signal
 import threading
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pymeasure_sdsh.campaigns.codes import Code
 from pymeasure_sdsh.campaigns.folder import MANIFEST
 from pymeasure_sdsh.errors import Aborted, InputError
 from pymeasure_sdsh.failures import describe
@@ -44,6 +43,14 @@ class Done:
     summary: str = ""
     files: tuple[Path, ...] = ()
     error: str = ""
+    limit_passed: bool | None = None
+    """None where there is no limit line."""
+
+
+def run_number(record: Path) -> int | None:
+    """The run that a record belongs to, if it has the name that a campaign gives."""
+    match = _RUN.fullmatch(record.name)
+    return int(match[1].removeprefix("run-")) if match else None
 
 
 def find_records(folder: Path, out: Path) -> Iterator[tuple[Path, list[Path]]]:
@@ -70,7 +77,8 @@ def refuse_campaign_folders(stems: Iterable[Path]) -> None:
         if (folder / MANIFEST).is_file():
             raise InputError(
                 f"{folder} is a campaign's folder, whose index would no longer match its results. "
-                "Choose another folder (--out)."
+                "Choose another folder (`out`).",
+                code=Code.FOLDER_TAKEN,
             )
 
 
@@ -81,11 +89,16 @@ def analyze_job(job: Job, progress: Progress = silent) -> Done:
         result = run(procedure, job.stem, overwrite=job.overwrite, progress=progress)
     except Exception as error:
         return Done(job, error=describe(error))
-    return Done(job, summarize(result), procedure.files)
+    return Done(
+        job, summarize(result), procedure.context.files, limit_passed=result.limit.passed if result.limit else None
+    )
 
 
 def in_processes(jobs: Sequence[Job], count: int) -> Generator[Done, None, None]:
     """Each process is a pool of its own, so that one that dies takes only its record with it."""
+    import multiprocessing  # `sdsh analyze` must start quickly
+    from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+
     context = multiprocessing.get_context("spawn")
     stop, threads = context.Event(), max((os.cpu_count() or 1) // count, 1)
     idle: list[ProcessPoolExecutor] = []
@@ -127,7 +140,9 @@ def _start_worker(stop: Any, threads: int) -> None:
 
 
 def _leave_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
         parent.join()
         os._exit(1)
 
@@ -145,17 +160,23 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Done, None, None]
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'pymeasure-sdsh[dask]'") from None
+        raise InputError(
+            '--scheduler needs Dask. Install it from your clone with: pip install ".[dask]"', code=Code.NO_CLUSTER
+        ) from None
 
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}. Check the address.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Check the address.", code=Code.NO_CLUSTER
+        ) from None
     with client:
         try:
             client.wait_for_workers(1, timeout=120)
         except TimeoutError:
-            raise InputError(f"The scheduler at {address} has had no worker for two minutes. Start one.") from None
+            raise InputError(
+                f"The scheduler at {address} has had no worker for two minutes. Start one.", code=Code.NO_CLUSTER
+            ) from None
         futures = {}
         for job in jobs:
             whole = replace(job, stem=job.stem.absolute(), records=tuple(path.absolute() for path in job.records))

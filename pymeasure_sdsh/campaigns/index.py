@@ -1,68 +1,68 @@
-"""`index.csv`, a row a run, and what the journal keeps of a result."""
+"""`index.csv`: a row a run."""
 
 import csv
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.campaigns.folder import INDEX, Entry, Folder
+from pymeasure_sdsh.campaigns.digest import FIGURES, FURTHER_FIGURES, warnings_of
+from pymeasure_sdsh.campaigns.folder import INDEX
+from pymeasure_sdsh.campaigns.outline import Entry, Outline, Overview
 from pymeasure_sdsh.storage import atomic
 
-PER_DECADE = 20
-"""The rows of the coarse spectrum from which the report is drawn. Row k is centred on 10**(k / PER_DECADE) Hz."""
-
+# Programs may count columns, so a new one goes at the end.
 FIRST = ("run", "status", "repeat", "started", "elapsed_s")
-FIGURES = {
-    "carrier_hz": ("carrier", "Hz"),
-    "delay_s": ("delay", "s"),
-    "noise_floor_rad2_per_hz": ("noise_floor", "rad**2/Hz"),
-    "intrinsic_hz": ("linewidth.intrinsic", "Hz"),
-    "intrinsic_uncertainty_hz": ("linewidth.intrinsic_uncertainty", "Hz"),
-    "intrinsic_is_upper_bound": ("linewidth.intrinsic_is_upper_bound", None),
-    "beta_hz": ("linewidth.beta", "Hz"),
-    "beta_uncertainty_hz": ("linewidth.beta_uncertainty", "Hz"),
-    "fwhm_hz": ("linewidth.fwhm", "Hz"),
-    "observation_time_s": ("linewidth.observation_time", "s"),
-    "integrated_phase_rad": ("stability.integrated_phase", "rad"),
-    "beat_amplitude_v": ("beat.amplitude", "V"),
-    "beat_snr_db": ("beat.snr", "dB"),
-}
-LAST = ("warnings", "error", "attempts", "result", "records")
+AFTER_SETTINGS = (
+    *FIGURES,
+    *("warnings", "error", "attempts", "result", "records", "warning_codes", "error_code", "simulated"),
+    *FURTHER_FIGURES,
+)
+_SPOT_PARTS = ("dbc_per_hz", "low_dbc_per_hz", "high_dbc_per_hz", "is_upper_bound")
 
 _FORMULA = re.compile(r"""(^|;)(?=[\s"]*[-=+@＝＋－＠])""")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
 
 
-def digest(result: Result) -> Entry:
-    """A result's headline figures, its warnings and a coarse spectrum."""
-    figures = {}
-    for column, (path, unit) in FIGURES.items():
-        value: Any = result
-        for name in path.split("."):
-            value = getattr(value, name)
-        if value is not None:
-            value = float(value.m_as(unit)) if unit else bool(value)
-        figures[column] = value if value is not None and math.isfinite(value) else None
-    frequency, noise = result.spectrum.frequency.m_as("Hz"), result.spectrum.frequency_noise.m_as("Hz**2/Hz")
-    rows = np.rint(PER_DECADE * np.log10(frequency)).astype(int)
-    first, known = int(rows[0]), np.isfinite(noise)
-    rows = rows[known] - first
-    with np.errstate(divide="ignore", invalid="ignore"):
-        levels = 10 * np.log10(np.bincount(rows, noise[known]) / np.bincount(rows))
-    spectrum = {"first": first, "db": [round(level, 2) if math.isfinite(level) else None for level in levels.tolist()]}
-    return {"figures": figures, "warnings": list(result.warnings), "spectrum": spectrum}
+def write(overview: Overview) -> None:
+    """Write UTF-8, with a byte-order mark only if there is more than ASCII in it.
 
-
-def write(folder: Folder, settings: Sequence[str]) -> None:
-    with atomic(folder.path / INDEX) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer, columns = csv.writer(file), [*FIRST, *settings, *FIGURES, *LAST]
+    Excel needs the mark to read UTF-8. Python's `csv` takes it for part of the first column's name, so such a file
+    has `run` once more, as its last column.
+    """
+    outline = overview.outline
+    columns = [*FIRST, *(column.heading for column in outline.columns), *AFTER_SETTINGS]
+    offsets, plain = set[float](), _is_ascii(columns)
+    for entry in overview.entries():
+        offsets.update(offset for offset, *_ in entry.get("spots", ()))
+        plain = plain and _is_ascii(map(_row(entry, outline).get, columns))
+    columns += [name for offset in sorted(offsets) for name in _spot_columns(offset)]
+    if not plain:
+        columns.append("run")
+    with (
+        atomic(overview.folder / INDEX) as partial,
+        partial.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file,
+    ):
+        writer = csv.writer(file)
         writer.writerow(columns)
-        for entry in folder.entries():
-            row = entry | entry["settings"] | entry.get("figures", {})
-            writer.writerow(_cell(row.get(column)) for column in columns)
+        for entry in overview.entries():
+            writer.writerow(map(_cell, map(_row(entry, outline).get, columns)))
+
+
+def _row(entry: Entry, outline: Outline) -> dict[str, Any]:
+    row = entry | {column.heading: column.cell(entry) for column in outline.columns} | entry.get("figures", {})
+    row["simulated"] = outline.simulated or entry.get("simulated")
+    row["warning_codes"] = [warning.code for warning in warnings_of(entry)]
+    for offset, *values in entry.get("spots", ()):
+        row.update(zip(_spot_columns(offset), values, strict=True))
+    return row
+
+
+def _spot_columns(offset: float) -> list[str]:
+    return [f"spot_{offset:.12g}_hz_{part}" for part in _SPOT_PARTS]
+
+
+def _is_ascii(values: Iterable[Any]) -> bool:
+    return all(_cell(value).isascii() for value in values if isinstance(value, str | list))
 
 
 def _cell(value: Any) -> Any:
@@ -74,4 +74,4 @@ def _cell(value: Any) -> Any:
         value = " | ".join(value)
     if not isinstance(value, str):
         return value
-    return _FORMULA.sub(r"\1'", re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]", " ", value))
+    return _FORMULA.sub(r"\1'", _UNPRINTABLE.sub(" ", value))

@@ -4,7 +4,8 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -14,12 +15,15 @@ import pydantic
 from pydantic import Field
 
 from pymeasure_sdsh import toml, units
+from pymeasure_sdsh.analysis.setting_types import NO_DELAY
 from pymeasure_sdsh.campaigns import index, sweeps
+from pymeasure_sdsh.campaigns.codes import Code
+from pymeasure_sdsh.campaigns.outline import Column, Outline
 from pymeasure_sdsh.campaigns.setpoints import Setting
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.instruments.drivers import import_file
 from pymeasure_sdsh.procedures import MeasureProcedure, MultiDelayProcedure, QuantityParameter
-from pymeasure_sdsh.procedures.parameters import CountParameter, DelayParameter
+from pymeasure_sdsh.procedures.parameters import CountParameter, DelayParameter, PathParameter
 
 MAX_RUNS = 1_000_000
 
@@ -68,13 +72,18 @@ class Plan:
             table, self.name, self.folder = source, "The plan", Path()
         else:
             table, self.name, self.folder = toml.read_toml(source), str(source), Path(source).parent
-        self.file = toml.validate(table, PlanFile, self.name, self.folder)
+        try:
+            self.file = toml.validate(table, PlanFile, self.name, self.folder)
+        except InputError as error:
+            raise InputError(str(error), code=Code.BAD_PLAN) from None
         self.identity = json.loads(json.dumps(dict(table), default=as_text))
-        """What must stay the same for a campaign to resume: all but comments and layout."""
+        """The plan's keys as plain values, without its comments and layout."""
+        self.last_repeat: float = self.file.repeats or (math.inf if self.file.duration else 1)
+        """No repeat comes after this one. A duration may end the campaign sooner."""
         try:
             self._read()
         except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
+            raise InputError(f"{self.name}: {error}", code=Code.BAD_PLAN) from None
 
     def _read(self) -> None:
         file = self.file
@@ -103,19 +112,28 @@ class Plan:
                 self._plain(name, value)
         if unused := limits.keys() - self.settings.keys():
             raise InputError(f"limits.{min(unused)}: neither [parameters] nor [sweep] sets it.")
-        self.columns = {name: self._column(name) for name in names}
+        self.columns = {name: self._heading(name) for name in names}
         """Each setting's column in the index."""
+        self.defaults: dict[str, Any] = {}
+        """By column, the cell that a parameter of the Procedure has where a plan does not state it."""
+        for name, parameter in self._parameters.items():
+            with suppress(InputError):  # a lab's parameter may have no default
+                self.defaults[self._heading(name)] = self._plain(name, parameter.default)
 
-    def point(self, run: int) -> Point:
-        return self.points[(run - 1) % len(self.points)]
-
-    def repeat(self, run: int) -> int:
-        return (run - 1) // len(self.points) + 1
+    def outline(self) -> Outline:
+        columns = []
+        for name, heading in self.columns.items():
+            swept = [(self._plain(name, value), as_text(value)) for value in self.swept.get(name, ())]
+            columns.append(Column(name, heading, self.unit(name), self.defaults.get(heading), swept))
+        return Outline(self.file.title, self.file.simulate, self.identity, columns)
 
     def procedure(self, point: Point, bench_file: Path) -> MeasureProcedure:
         own = {name: value for name, value in point.items() if name not in self.settings}
+        for name, value in own.items():
+            if isinstance(self._parameters[name], PathParameter) and value:
+                own[name] = (self.folder / Path(value).expanduser()).absolute()
         procedure = self.kind(bench_file=bench_file, **own)
-        procedure.conditions = {name: str(value) for name, value in point.items() if name in self.settings}
+        procedure.context.conditions = {name: as_text(value) for name, value in point.items() if name in self.settings}
         return procedure
 
     def targets(self, point: Point) -> dict[str, float]:
@@ -125,9 +143,9 @@ class Plan:
         """A point's part of a row of the index."""
         return {self.columns[name]: self._plain(name, value) for name, value in point.items()}
 
-    def label(self, point: Point, names: Iterable[str] | None = None) -> str:
-        """A point's swept values, or some of them, in the plan's own words."""
-        return ", ".join(f"{name} = {as_text(point[name])}" for name in (self.swept if names is None else names))
+    def label(self, point: Point) -> str:
+        """A point's swept values, in the plan's own words."""
+        return ", ".join(f"{name} = {as_text(point[name])}" for name in self.swept)
 
     def unit(self, name: str) -> str:
         """That of a setting's column."""
@@ -151,8 +169,10 @@ class Plan:
         known = [each for each in (*self._parameters, *self.settings) if each != "bench_file"]
         if name in known:
             return
-        if name in PlanFile.model_fields or name == "bench_file":
-            cure = f"It belongs at the top of the file, above the first [table]{', as bench' * (name == 'bench_file')}."
+        if name == "bench_file":
+            cure = "It belongs at the top of the file, above the first [table], as bench."
+        elif name in PlanFile.model_fields:
+            cure = "It belongs at the top of the file, above the first [table]."
         elif "." in name:
             cure = f"State its unit, minimum and maximum under [limits.{name}]."
         else:
@@ -169,22 +189,23 @@ class Plan:
         try:
             value = parameter.convert(value)
         except (ValueError, TypeError) as error:
-            raise InputError(f"{name}: {str(error).removeprefix(f'{parameter.name}: ')}") from None
+            subject = getattr(parameter, "subject", parameter.name)
+            raise InputError(f"{name}: {str(error).removeprefix(f'{subject}: ')}") from None
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{name}: the value is not finite.")
-        if value == "":
+        if value is None or value == "":
             return None
         if isinstance(parameter, DelayParameter):
-            return units.delay_seconds(value)
+            return NO_DELAY if value == NO_DELAY else units.delay_seconds(value)
         if isinstance(parameter, QuantityParameter):
             return float(f"{units.magnitude(value, self.unit(name), name):.14g}")
         if isinstance(parameter, CountParameter):
             return parameter.count(value)
         return value if isinstance(value, int | float) else str(value)
 
-    def _column(self, name: str) -> str:
+    def _heading(self, name: str) -> str:
         column = re.sub(r"\W+", "_", f"{name} {self.unit(name).lower().replace('/', ' per ')}").strip("_")
-        return f"stated_{column}" if column in (*index.FIRST, *index.FIGURES, *index.LAST) else column
+        return f"stated_{column}" if column in (*index.FIRST, *index.AFTER_SETTINGS) else column
 
 
 def _limits(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Setting]]:

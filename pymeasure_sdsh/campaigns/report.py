@@ -3,158 +3,231 @@
 import base64
 import math
 import re
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from html import escape
 from typing import Any
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.result import LimitCheck
 from pymeasure_sdsh.campaigns import charts
-from pymeasure_sdsh.campaigns.folder import ABORTED, FAILED, FINISHED, REPORT, Entry, Folder
-from pymeasure_sdsh.campaigns.plan import Plan, as_text
+from pymeasure_sdsh.campaigns.folder import ABORTED, FAILED, FINISHED, REPORT
+from pymeasure_sdsh.campaigns.outline import Column, Entry, Overview
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.results import load_result
 from pymeasure_sdsh.results.summary import uncertain
 from pymeasure_sdsh.storage import atomic
 from pymeasure_sdsh.units import si
 from pymeasure_sdsh.version import __version__
 
-MAX_SPECTRA, MAX_ROWS, MAX_MESSAGES = 400, 200, 50
-_TREND = ("intrinsic_hz", "intrinsic_uncertainty_hz", "intrinsic_is_upper_bound", "beta_hz", "noise_floor_rad2_per_hz")
+MAX_SPECTRA, MAX_ROWS, MAX_MESSAGES, MAX_RUNS_NAMED = 400, 200, 50, 8
+_MESSAGE_STYLES = {FAILED: FAILED, "limit": FAILED, "warning": "warned", ABORTED: ABORTED, "retried": "quiet"}
+"""The kinds of message, the gravest first."""
+_NUMBER = re.compile(r"[-+]?\d[\d.e+-]*")
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 62rem; margin: 2rem auto;
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 76rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
 h1 { margin-bottom: .2rem } h2 { font-size: 1.15rem; margin: 2rem 0 .4rem } img { width: 100% }
 table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem .5rem; border-bottom: 1px solid #e2e2e2 }
-th, td { white-space: nowrap } td.text { white-space: normal; min-width: 7rem }
+th { vertical-align: bottom } td { min-width: 3.5rem } td.fixed { white-space: nowrap }
+td.number { overflow-wrap: normal } .simulated { background: #fff3cd; padding: .4rem .7rem }
 .scroll { overflow-x: auto } .quiet { color: #666 } .failed, .aborted { color: #b00020 } .warned { color: #8a5a00 }
 </style>"""
 
 
-def write(folder: Folder, plan: Plan, state: str, running: bool) -> None:
-    with atomic(folder.path / REPORT) as partial:
-        partial.write_text("\n".join(_page(folder, plan, state, running)), "utf-8", errors="replace")
+def write(overview: Overview, state: str, running: bool) -> None:
+    """`state` is the line under the title. While the campaign is `running`, the page reloads itself."""
+    with atomic(overview.folder / REPORT) as partial:
+        partial.write_text("\n".join(_page(overview, state, running)), "utf-8", errors="replace")
 
 
-def _page(folder: Folder, plan: Plan, state: str, running: bool) -> Iterator[str]:
-    newest = max(folder.statuses)
-    stride = math.ceil(newest / MAX_SPECTRA)
-    while math.gcd(stride, len(plan.points)) > 1:  # or some points of the sweep would never show
-        stride += 1
-    spectra, rows, trend = [], deque[Entry](maxlen=MAX_ROWS), []
-    messages: dict[tuple[str, str], tuple[str, list[int]]] = {}
-    for entry in folder.entries():
-        rows.append(entry)
-        for kind, text in _messages(entry):
-            messages.setdefault((kind, re.sub(r"[-+]?\d[\d.e+-]*", "", text)), (text, []))[1].append(entry["run"])
+class _Survey:
+    """What the page shows of the runs, gathered in one pass over the journal."""
+
+    def __init__(self, overview: Overview) -> None:
+        swept = overview.outline.swept
+        self.stride = max(math.ceil(len(overview.runs) / MAX_SPECTRA), 1)
+        while math.gcd(self.stride, math.prod(len(column.swept) for column in swept)) > 1:
+            self.stride += 1  # or some points of the sweep would never show
+        self.simulated = overview.outline.simulated
+        self.statuses, self.verdicts = Counter[str](), Counter[str]()
+        self.spectra: list[Entry] = []
+        self.rows = deque[Entry](maxlen=MAX_ROWS)
+        self.finished: list[Entry] = []
+        """Only the keys that the trends need."""
+        self.messages: dict[tuple[str, str], tuple[str, list[int]]] = {}
+        """By kind and by text less its numbers: the first such message, and the runs that have one."""
+        for warning in overview.warnings:
+            self.messages["warning", warning] = (warning, [])
+        for position, entry in enumerate(overview.entries()):
+            self._add(entry)
+            if entry["status"] == FINISHED and position % self.stride == 0:
+                self.spectra.append(entry)
+
+    def _add(self, entry: Entry) -> None:
+        self.rows.append(entry)
+        self.statuses[entry["status"]] += 1
+        self.simulated |= entry.get("simulated", False)
+        figures = entry.get("figures", {})
+        messages = [("warning", text) for text in entry["warnings"]] + [("retried", text) for text in entry["retried"]]
+        if "error" in entry:
+            messages.append((entry["status"], entry["error"]))
+        if verdict := figures.get("limit_verdict"):
+            self.verdicts[verdict] += 1
+            if verdict != "pass":
+                messages.append(("limit", figures["limit_reason"]))
+        for kind, text in messages:
+            runs = self.messages.setdefault((kind, _NUMBER.sub("", text)), (text, []))[1]
+            if entry["run"] not in runs[-1:]:
+                runs.append(entry["run"])
         if entry["status"] == FINISHED:
-            figures = (entry["figures"][name] for name in _TREND)
-            trend.append((entry["run"], entry["elapsed_s"], *figures, bool(entry["warnings"])))
-            if (entry["run"] - 1) % stride == 0:
-                spectra.append(entry)
-    values = np.array(trend, float).reshape(-1, 3 + len(_TREND))
+            trend = {name: figures.get(name) for name in charts.TREND_FIGURES} | {"warned": bool(entry["warnings"])}
+            self.finished.append(trend | {key: entry[key] for key in ("repeat", "elapsed_s", "settings")})
 
-    title = escape(plan.file.title or folder.path.resolve().name)
-    yield _HEAD + '\n<meta http-equiv="refresh" content="30">' * running
+
+def _page(overview: Overview, state: str, running: bool) -> Iterator[str]:
+    survey, outline = _Survey(overview), overview.outline
+    title = escape(outline.title or overview.folder.resolve().name)
+    yield _HEAD
+    if running:
+        yield '<meta http-equiv="refresh" content="30">'
     yield f"<title>{title}</title><h1>{title}</h1>"
-    counts = [(folder.count(status), status, status) for status in (FINISHED, FAILED, ABORTED)]
-    counts.insert(1, (int(values[:, -1].sum()), "of them with a warning", "warned"))
-    tally = ", ".join(f'<span class="{style}">{count} {words}</span>' for count, words, style in counts if count)
-    yield f"<p><b>{escape(state)}</b><br>{tally}.</p>"
-    times = f"Started {_time(folder.created)}. Written {_time(datetime.now().astimezone().isoformat())}"
-    yield f'<p class="quiet">{times} by pymeasure-sdsh {__version__}{", from a simulated bench" * plan.file.simulate}.'
-    yield "</p><h2>Warnings and failures</h2>"
-    yield from _message_table(messages)
-    if trend:
-        yield from _trends(plan, values)
-    if spectra:
-        drawn = min(len(spectra), charts.MAX_CURVES)
-        yield "<h2>Spectra</h2>" + f'<p class="quiet">{drawn} of {len(trend)} runs.</p>' * (drawn < len(trend))
-        labels = _labels(plan, list(plan.swept))
-        yield _image(charts.overlay(spectra, [labels[(each["run"] - 1) % len(labels)] for each in spectra]), "Spectra")
-        yield "<h2>Waterfall</h2>" + f'<p class="quiet">One run in {stride}.</p>' * (stride > 1)
-        yield _image(charts.waterfall(spectra, range(1, newest + 1, stride)), "Waterfall")
-    yield "<h2>Runs</h2>"
-    if len(folder.statuses) > len(rows):
-        yield f'<p class="quiet">The last {len(rows)}. All are in index.csv.</p>'
-    head = ("Run", "Status", "Started", *plan.swept, "Intrinsic linewidth", "β linewidth", "Delay", "Floor (rad²/Hz)")
-    yield from _table(head, (_row(plan, entry) for entry in rows))
+    if survey.simulated:
+        yield '<p class="simulated"><b>Simulated.</b> These runs come from a simulated bench, and from no laser.</p>'
+    yield f"<p><b>{escape(state)}</b><br>{_tally(survey)}</p>"
+    times = f"Started {_time(overview.started)}. Written {_time(datetime.now().astimezone().isoformat())}"
+    yield f'<p class="quiet">{times} by pymeasure-sdsh {__version__}.</p>'
+    yield "<h2>Warnings and failures</h2>"
+    yield from _message_table(survey.messages)
+    if survey.finished:
+        yield from _trends(outline.swept, survey.finished)
+    if survey.spectra:
+        yield from _spectra(overview, survey)
+    yield from _run_table(outline.swept, survey)
     yield "<h2>Plan</h2>"
-    yield from _table(("Key", "Value"), (_cell(key) + _cell(value, "text") for key, value in _keys(plan.identity)))
+    yield from _table(("Key", "Value"), (_cell(key) + _cell(value) for key, value in _keys(outline.plan)))
 
 
-def _messages(entry: Entry) -> set[tuple[str, str]]:
-    found = {("warning", text) for text in entry["warnings"]} | {("retried", text) for text in entry["retried"]}
-    return found | ({(entry["status"], entry["error"])} if "error" in entry else set())
+def _tally(survey: _Survey) -> str:
+    def words(counts: list[tuple[int, str, str]]) -> str:
+        return ", ".join(f'<span class="{style}">{count} {text}</span>' for count, text, style in counts if count)
+
+    runs = [(survey.statuses[status], status, status) for status in (FINISHED, FAILED, ABORTED)]
+    runs.insert(1, (sum(entry["warned"] for entry in survey.finished), "of them with a warning", "warned"))
+    verdicts = [(count, verdict, "" if verdict == "pass" else FAILED) for verdict, count in survey.verdicts.items()]
+    return f"{words(runs)}. Limit line: {words(verdicts)}." if verdicts else f"{words(runs)}."
 
 
 def _message_table(messages: dict[tuple[str, str], tuple[str, list[int]]]) -> Iterator[str]:
-    """Messages that differ only in their numbers share a row."""
     if not messages:
         yield "<p>None.</p>"
         return
-    order = (FAILED, "warning", ABORTED, "retried")
     rows = []
-    for (kind, _), (text, runs) in sorted(messages.items(), key=lambda item: (order.index(item[0][0]), item[1][1])):
-        listed = ", ".join(map(str, runs[:8])) + f" and {len(runs) - 8} more" * (len(runs) > 8)
-        style = {"warning": "warned", "retried": "quiet"}.get(kind, kind)
-        rows.append(_cell(kind, style) + _cell(listed, "text") + _cell(text, "text"))
+    for wanted, style in _MESSAGE_STYLES.items():
+        for (kind, _), (text, runs) in messages.items():
+            if kind == wanted:
+                listed = ", ".join(map(str, runs[:MAX_RUNS_NAMED]))
+                if len(runs) > MAX_RUNS_NAMED:
+                    listed += f" and {len(runs) - MAX_RUNS_NAMED} more"
+                rows.append(_cell(kind, f"fixed {style}") + _cell(listed, "number") + _cell(text))
     yield from _table(("Kind", "Runs", "Message of the first"), rows[:MAX_MESSAGES])
     if len(rows) > MAX_MESSAGES:
         yield f'<p class="quiet">{len(rows) - MAX_MESSAGES} more are in index.csv.</p>'
 
 
-def _labels(plan: Plan, names: list[str]) -> list[str]:
-    """For each point, the values of as many of these sweeps as there are colours for."""
-    while math.prod(len(plan.swept[name]) for name in names) > len(charts.COLOURS):
-        names = names[:-1]
-    return [plan.label(point, names) for point in plan.points]
+def _labels(swept: Sequence[Column], entries: Iterable[Entry]) -> list[str]:
+    """For each run, the values of as many of these sweeps as there are colours for."""
+    while math.prod(len(column.swept) for column in swept) > len(charts.COLOURS):
+        swept = swept[:-1]
+    return [", ".join(f"{column.name} = {column.text(entry)}" for column in swept) for entry in entries]
 
 
-def _trends(plan: Plan, values: np.ndarray) -> Iterator[str]:
+def _trends(swept: Sequence[Column], runs: Sequence[Entry]) -> Iterator[str]:
     """Linewidth against each swept setting, and against time unless the campaign is one sweep."""
-    runs, elapsed, figures = values[:, 0].astype(int), values[:, 1], values[:, 2:]
-    points = ((runs - 1) % len(plan.points)).tolist()
-    for name in plan.swept:
-        cells = [plan.cells({name: point[name]})[plan.columns[name]] for point in plan.points]
-        if not all(type(cell) in (int, float) for cell in cells):
-            cells = [as_text(point[name]) for point in plan.points]
-        others = _labels(plan, [other for other in plan.swept if other != name])
-        unit = plan.unit(name)
-        trend = charts.Trend([cells[point] for point in points], [others[point] for point in points], figures)
-        chart = charts.linewidths(trend, f"{name} ({unit})" if unit else name, unit in ("Hz", "s") or name == "samples")
-        yield f"<h2>Linewidth against {escape(name)}</h2>{_image(chart, f'Linewidth against {name}')}"
-    if runs.max() > len(plan.points) or not plan.swept:
+    figures = {name: np.array([run[name] for run in runs], float) for name in charts.TREND_FIGURES}
+    warned = np.array([run["warned"] for run in runs])
+    for column in swept:
+        x = [column.cell(run) for run in runs]
+        if not all(type(cell) in (int, float) for cell in x):
+            x = [column.text(run) for run in runs]
+        trend = charts.Trend(x, _labels([other for other in swept if other is not column], runs), figures, warned)
+        label = f"{column.name} ({column.unit})" if column.unit else column.name
+        chart = charts.linewidths(trend, label, prefixes=column.unit in ("Hz", "s") or column.name == "samples")
+        yield _section(f"Linewidth against {column.name}", chart)
+    if not swept or any(run["repeat"] > 1 for run in runs):
+        elapsed = np.array([run["elapsed_s"] for run in runs])
         size, unit = (3600, "h") if elapsed.max() > 7200 else (60, "min") if elapsed.max() > 180 else (1, "s")
-        labels = _labels(plan, list(plan.swept))
-        trend = charts.Trend((elapsed / size).tolist(), [labels[point] for point in points], figures)
-        chart = charts.linewidths(trend, f"Time since the start ({unit})", False)
-        yield f"<h2>Linewidth against time</h2>{_image(chart, 'Linewidth against time')}"
+        trend = charts.Trend((elapsed / size).tolist(), _labels(swept, runs), figures, warned)
+        chart = charts.linewidths(trend, f"Time since the start ({unit})", prefixes=False)
+        yield _section("Linewidth against time", chart)
 
 
-def _row(plan: Plan, entry: Entry) -> str:
-    figures, point = entry.get("figures", {}), plan.point(entry["run"])
-
-    def figure(name: str, unit: str, digits: int = 3) -> str:
-        return "" if figures.get(name) is None else si(figures[name], unit, digits).replace(" us", " µs")
-
-    intrinsic, floor = figure("intrinsic_hz", "Hz"), figures.get("noise_floor_rad2_per_hz")
-    if figures.get("intrinsic_is_upper_bound"):
-        intrinsic = intrinsic and f"≤ {intrinsic}"
-    elif intrinsic:
-        intrinsic = uncertain(figures["intrinsic_hz"], figures["intrinsic_uncertainty_hz"], "Hz").replace("+/-", "±")
-    status = _cell("warning", "warned") if entry["warnings"] else _cell(entry["status"], entry["status"])
-    swept = "".join(_cell(as_text(point[name]), "text") for name in plan.swept)
-    beta = figure("beta_hz", "Hz") and f"{figure('beta_hz', 'Hz')} in {figure('observation_time_s', 's')}"
-    rest = (intrinsic, beta, figure("delay_s", "s", 5), "" if floor is None else f"{floor:.2e}")
-    return _cell(entry["run"]) + status + _cell(_time(entry["started"])) + swept + "".join(map(_cell, rest))
+def _spectra(overview: Overview, survey: _Survey) -> Iterator[str]:
+    drawn, labels = min(len(survey.spectra), charts.MAX_CURVES), _labels(overview.outline.swept, survey.spectra)
+    note = f"{drawn} of {len(survey.finished)} runs." if drawn < len(survey.finished) else ""
+    yield _section("Spectra", charts.overlay(survey.spectra, labels, _limit_line(overview, survey)), note)
+    note = f"One run in {survey.stride}." if survey.stride > 1 else ""
+    yield _section("Waterfall", charts.waterfall(survey.spectra, overview.runs[:: survey.stride]), note)
 
 
-def _keys(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _limit_line(overview: Overview, survey: _Survey) -> LimitCheck | None:
+    """That of the last run that is drawn, unless the plan sweeps it or that result has been removed."""
+    if survey.verdicts and all(column.name != "limit" for column in overview.outline.swept):
+        with suppress(InputError):
+            return load_result(overview.folder / survey.spectra[-1]["result"]).limit
+    return None
+
+
+def _run_table(swept: Sequence[Column], survey: _Survey) -> Iterator[str]:
+    yield '<h2>Runs</h2><p class="quiet">A linewidth is given with its standard uncertainty, or as an upper bound.'
+    if survey.statuses.total() > len(survey.rows):
+        yield f"These are the last {len(survey.rows)} runs. All are in index.csv."
+    yield "</p>"
+    head = ["Run", "Status", "Started", *(column.name for column in swept)]
+    head += ["Intrinsic linewidth", "β linewidth", "Observation time", "Delay", "Floor (rad²/Hz)"]
+    if survey.verdicts:
+        head.append("Limit line, margin")
+    yield from _table(head, (_row(swept, entry, bool(survey.verdicts)) for entry in survey.rows))
+
+
+def _row(swept: Sequence[Column], entry: Entry, with_limit: bool) -> str:
+    figures = entry.get("figures", {})
+
+    def seconds(name: str, digits: int) -> str:
+        return "" if figures.get(name) is None else si(figures[name], "s", digits).replace(" us", " µs")
+
+    status, style = entry["status"], entry["status"]
+    if status == FINISHED and entry["warnings"]:
+        status, style = "warning", "warned"
+    floor = figures.get(charts.FLOOR.value)
+    numbers = [_linewidth(figures, charts.INTRINSIC), _linewidth(figures, charts.BETA)]
+    numbers += [numbers[1] and seconds("observation_time_s", 3), seconds("delay_s", 5)]
+    numbers.append("" if floor is None else f"{floor:.2e}")
+    cells = [_cell(entry["run"], "fixed"), _cell(status, f"fixed {style}"), _cell(_time(entry["started"]), "fixed")]
+    cells += [_cell(column.text(entry)) for column in swept] + [_cell(number, "fixed") for number in numbers]
+    if with_limit:
+        verdict, margin = figures.get("limit_verdict") or "", figures.get("limit_margin_db")
+        text = verdict if margin is None else f"{verdict}, {margin:+.1f} dB"
+        cells.append(_cell(text, "fixed" if verdict == "pass" else f"fixed {FAILED}"))
+    return "".join(cells)
+
+
+def _linewidth(figures: Mapping[str, Any], panel: charts.Panel) -> str:
+    if (width := figures.get(panel.value)) is None:
+        return ""
+    if figures.get(panel.bound):
+        return f"≤ {si(width, 'Hz', 3)}"
+    return uncertain(width, figures[panel.uncertainty], "Hz").replace("+/-", "±")
+
+
+def _keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _keys(value, f"{prefix}{key}.")
@@ -172,9 +245,10 @@ def _cell(value: object, style: str = "") -> str:
     return f'<td class="{style}">{escape(str(value))}</td>'
 
 
-def _image(svg: bytes, words: str) -> str:
-    """A browser runs nothing inside an image."""
-    return f'<img alt="{escape(words)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+def _section(heading: str, svg: bytes, note: str = "") -> str:
+    """A chart as an image, inside which a browser runs nothing."""
+    image = f'<img alt="{escape(heading)}" src="data:image/svg+xml;base64,{base64.b64encode(svg).decode()}">'
+    return f'<h2>{escape(heading)}</h2><div class="quiet">{note}</div>{image}'
 
 
 def _time(stamp: str) -> str:

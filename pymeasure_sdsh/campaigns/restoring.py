@@ -11,6 +11,7 @@ from pymeasure_sdsh.campaigns.setpoints import Setpoints, Setting, Wait
 from pymeasure_sdsh.errors import SdshError
 from pymeasure_sdsh.instruments import Bench, load_bench
 from pymeasure_sdsh.instruments.rf import RfDrive, RfState
+from pymeasure_sdsh.spelling import WARNING_MARK
 
 
 class Restorer:
@@ -24,23 +25,24 @@ class Restorer:
 
     def apply(self, targets: Mapping[str, float], wait: Wait) -> None:
         """Set the other instruments."""
-        if targets and "settings" not in self._folder.found():
-            self._folder.keep_found("settings", self._setpoints.survey())
+        found = self._folder.found.get("settings", {})
+        if targets.keys() - found.keys():
+            self._folder.keep_found("settings", self._setpoints.survey() | found)
         self._setpoints.apply(targets, wait)
 
     def opened(self, bench: Bench) -> None:
         """After a crash the RF is found as the dead process left it, which is not how it is to be put back."""
-        if stored := self._folder.found().get("rf"):
+        if stored := self._folder.found.get("rf"):
             bench.put_rf_back_to(RfState(**stored))
         elif bench.rf_found:
             self._folder.keep_found("rf", asdict(bench.rf_found))
 
     def released(self) -> None:
-        self._folder.keep_found("rf", None)
+        self._folder.forget_found("rf")
 
     def restore_rf(self) -> str:
         """If a run could not. Returns what went wrong, if anything did."""
-        if not (stored := self._folder.found().get("rf")):
+        if not (stored := self._folder.found.get("rf")):
             return ""
         warnings: list[str] = []
         try:
@@ -53,15 +55,15 @@ class Restorer:
             return f"The RF could not be put back, and may be on. {error}"
         self.released()
         for warning in warnings:
-            self._log(f"WARNING: {warning}")
+            self._log(f"{WARNING_MARK}{warning}")
         return ""
 
     def restore(self) -> str:
         """At the end. Returns what went wrong, if anything did."""
         failure = self.restore_rf()
         try:
-            self._setpoints.release(self._folder.found().get("settings", {}), lambda _, seconds: time.sleep(seconds))
+            self._setpoints.release(self._folder.found.get("settings", {}), lambda _, seconds: time.sleep(seconds))
         except SdshError as error:
             return f"{failure}\n{error}".strip()
-        self._folder.keep_found("settings", None)
+        self._folder.forget_found("settings")
         return failure

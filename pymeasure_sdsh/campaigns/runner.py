@@ -1,34 +1,27 @@
-"""Running a campaign: a run at a time, with retries, into a folder from which it can be resumed."""
+"""Running a campaign: a run at a time, on schedule, into a folder from which it can be resumed."""
 
-import errno
-import itertools
 import time
 from collections.abc import Callable
-from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.campaigns import index
-from pymeasure_sdsh.campaigns.folder import ABORTED, FAILED, FINISHED, INDEX, Entry, Folder, now
+from pymeasure_sdsh.campaigns.codes import Code
+from pymeasure_sdsh.campaigns.folder import FAILED, FINISHED, INDEX, Folder
+from pymeasure_sdsh.campaigns.outline import Entry
 from pymeasure_sdsh.campaigns.plan import Plan, PlanLike
 from pymeasure_sdsh.campaigns.preview import bench_of, check
 from pymeasure_sdsh.campaigns.publisher import Publisher
 from pymeasure_sdsh.campaigns.restoring import Restorer
+from pymeasure_sdsh.campaigns.roster import Roster
+from pymeasure_sdsh.campaigns.run import Run, Workplace, cause_of
 from pymeasure_sdsh.campaigns.schedule import Schedule, span
-from pymeasure_sdsh.campaigns.setpoints import LimitError
-from pymeasure_sdsh.errors import Aborted, AnalysisError, InputError, InstrumentError, SdshError
-from pymeasure_sdsh.failures import describe
+from pymeasure_sdsh.errors import InputError, InstrumentError, SdshError
 from pymeasure_sdsh.instruments import exit_on_signals
 from pymeasure_sdsh.instruments.link import pause
-from pymeasure_sdsh.procedures import MeasureProcedure, run
-from pymeasure_sdsh.procedures.disk import DiskFull
-from pymeasure_sdsh.procedures.measure import KEPT
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.results import load_result
+from pymeasure_sdsh.spelling import WARNING_MARK
 from pymeasure_sdsh.units import si
 
 _RESUME = "The same command resumes the campaign."
@@ -42,9 +35,10 @@ def run_campaign(
     log: Callable[[str], None] = lambda line: None,
     ask: Callable[[str], None] | None = None,
 ) -> pd.DataFrame:
-    """Run a plan into the folder `out`, or resume it there, and return its index. Look at the `status` column.
+    """Run a plan into the folder `out`, or resume it there, and return its index.
 
-    A campaign that cannot go on raises an `SdshError`, after it has left the instruments as the plan says.
+    Look at the columns `status`, `warnings` and `limit_verdict`. A campaign that cannot go on raises an `SdshError`,
+    after it has left the instruments as the plan says.
 
     :param plan: a TOML file, or a dict of the same keys.
     :param progress: called often with the share of the whole campaign that is done. It may raise `Aborted`.
@@ -55,195 +49,111 @@ def run_campaign(
     with exit_on_signals(), bench_of(read) as (bench_file, simulation):
         costs = check(read, bench_file)
         if ask is None and any(read.procedure(point, bench_file).needs_operator() for point in read.points):
-            raise InputError("This bench needs an operator, to patch a delay or switch the RF. Give `ask`.")
-        with folder.locked(read.identity):
-            run_time = sum(cost.seconds for cost in costs) / len(costs)
-            _Campaign(read, folder, bench_file, simulation, run_time, progress, log, ask).run()
+            raise InputError(
+                "This bench needs an operator, to patch a delay or switch the RF. Give `ask`.", code=Code.NEEDS_OPERATOR
+            )
+        with folder.locked():
+            roster = Roster(read, folder)
+            folder.adopt(read.outline(), roster.renumbered)
+            folder.pass_over(roster.withdrawn)
+            workplace = Workplace(
+                plan=read,
+                folder=folder,
+                roster=roster,
+                schedule=Schedule(read, folder, roster, sum(cost.seconds for cost in costs) / len(costs)),
+                restorer=Restorer(folder, bench_file, read.settings, log),
+                bench_file=bench_file,
+                truth=simulation and simulation.phase_noise,
+                log=log,
+                ask=ask and _asking_once(ask),
+            )
+            _Campaign(workplace, progress).run()
             return pd.read_csv(folder.path / INDEX, low_memory=False)
 
 
 class _Campaign:
-    def __init__(
-        self,
-        plan: Plan,
-        folder: Folder,
-        bench_file: Path,
-        simulation: Any,
-        run_time: float,
-        progress: Progress,
-        log: Callable[[str], None],
-        ask: Callable[[str], None] | None,
-    ) -> None:
-        self.plan, self.folder, self.bench_file, self.simulation = plan, folder, bench_file, simulation
-        self.progress, self.log, self.ask = progress, log, ask
-        self.schedule = Schedule(plan, folder, run_time, [*folder.unfinished(), *self._tidy()])
-        self.restorer = Restorer(folder, bench_file, plan.settings, log)
-        self.publisher = Publisher(plan, folder, log)
-        self.number, self.began, self.asked = 0, 0.0, ""
+    def __init__(self, workplace: Workplace, progress: Progress) -> None:
+        self.workplace, self.progress = workplace, progress
+        self.folder, self.schedule, self.log = workplace.folder, workplace.schedule, workplace.log
+        self.publisher = Publisher(workplace.plan.outline(), self.folder, self.log)
+        self.number, self.began = 0, 0.0
+        """The run in hand, and when it began or will begin on the monotonic clock."""
 
     def run(self) -> None:
         try:
             try:
+                self.schedule.redo(self._tidy())
                 self._all_runs()
             except BaseException as error:
-                if failure := self.restorer.restore():
+                if failure := self.workplace.restorer.restore():
                     error.add_note(failure)
                 raise
-            if failure := self.restorer.restore():
-                raise InstrumentError(failure)
+            if failure := self.workplace.restorer.restore():
+                raise InstrumentError(failure, code=Code.NOT_RESTORED)
+            self._tidy()  # the program that held a file may have let go of it
         except BaseException as error:
+            for warning in self.folder.warnings.values():
+                error.add_note(warning)
             if self.folder.statuses:
                 error.add_note(_RESUME)
-                self.publisher.publish(f"Not complete: {_cause(error)}")
+                self.publisher.publish(f"Not complete: {cause_of(error)}")
             raise
+        for warning in self.folder.warnings.values():
+            self.log(f"{WARNING_MARK}{warning}")
         if failure := self.publisher.publish("Complete"):
-            raise SdshError(f"All runs are stored, but {failure} Then run the same command again.")
+            raise SdshError(
+                f"All runs are stored, but {failure} Then run the same command again.", code=Code.INDEX_NOT_WRITTEN
+            )
 
     def _all_runs(self) -> None:
+        if withdrawn := self.workplace.roster.withdrawn:
+            self.log(f"Unfinished runs that the plan no longer has are left out: {', '.join(map(str, withdrawn))}.")
         runs, seconds = self.schedule.left()
         head = f"Resuming after {self.folder.count(FINISHED)} finished" if self.folder.statuses else "Starting"
         self.log(f"{head}: {runs} to go, in roughly {span(seconds)}.")
-        streak, entry = 0, None
+        failures_in_a_row, first = 0, True
         while upcoming := self.schedule.next():
             self.number, delay = upcoming
             self.began = time.monotonic() + delay
-            if (delay or not entry) and (failure := self.restorer.restore_rf()):
-                self.log(f"WARNING: {failure}")
-            if entry or delay:  # a resumed campaign gets to work first
+            if (delay or first) and (failure := self.workplace.restorer.restore_rf()):
+                self.log(f"{WARNING_MARK}{failure}")
+            if delay or not first:  # a resumed campaign gets to work first
                 self.publisher.refresh(self._left(), idle=delay)
-            self._wait("Waiting", self.began - time.monotonic())
-            failed_before = self.folder.statuses.get(self.number) == FAILED
-            entry = self._one_run()
+            pause(self.began - time.monotonic(), lambda: self._report("Waiting", 0.0))
+            before, first = self.folder.statuses.get(self.number), False
+            entry = Run(self.workplace, self.number, self._report).perform()
+            if entry["status"] == FINISHED:
+                failures_in_a_row = 0
+                if entry["attempts"] == 1 and before is None:  # an outage says nothing of the runs to come
+                    self.schedule.took(time.monotonic() - self.began)
+            elif before != FAILED:  # or a campaign could never be resumed past runs that fail again
+                failures_in_a_row += 1
             self.log(self._line(entry))
-            # Runs that fail again do not count, or a campaign could never be resumed past them.
-            streak = 0 if entry["status"] == FINISHED else streak + (not failed_before)
-            if streak >= self.plan.file.max_failures:
-                raise SdshError(f"The campaign stopped after {streak} failed runs in a row. The last: {entry['error']}")
-
-    def _one_run(self) -> Entry:
-        point, stem = self.plan.point(self.number), self.folder.stem(self.number)
-        previous = self.folder.entry(self.number) or {}
-        entry = {"run": self.number, "repeat": self.plan.repeat(self.number), "settings": self.plan.cells(point)}
-        entry |= {"due_s": self.schedule.due, "attempts": 0, "retried": [], "warnings": []}
-        entry |= {key: previous[key] for key in ("started", "elapsed_s", *entry) if key in previous}
-        entry["warnings"] = []
-        procedure = self.plan.procedure(point, self.bench_file)
-        records = procedure.record_paths(stem)
-        try:
-            result = self._stored_result(procedure, records, previous.get("status") == FAILED)
-            if result is None:
-                result = self._measure(entry, records)
-            if entry["attempts"] == 1 and not previous:  # an outage says nothing of the runs to come
-                self.schedule.took(time.monotonic() - self.began)
-        except BaseException as error:
-            stops = _stops_the_campaign(error)
-            if "started" in entry or not stops:
-                self._record(entry, ABORTED if stops else FAILED, records, error=_cause(error))
-            if stops:
-                raise
-            return entry
-        digest = index.digest(result)
-        digest["warnings"] += entry["warnings"]
-        keep = bool(digest["warnings"]) if self.plan.file.keep_records == "warned" else self.plan.file.keep_records
-        self._record(entry, FINISHED, records if keep else [], result=f"{stem.name}.csv", **digest)
-        if not keep:
-            for path in records:
-                path.unlink(missing_ok=True)
-        return entry
-
-    def _stored_result(self, procedure: MeasureProcedure, records: list[Path], failed_before: bool) -> Result | None:
-        """What an earlier process left of this run: its result, or records that need only their analysis."""
-        try:
-            return load_result(f"{self.folder.stem(self.number)}.json")
-        except InputError:
-            if not all(path.exists() for path in records):
-                return None
-        try:
-            return self._drive(procedure)
-        except AnalysisError:
-            if not failed_before:
-                raise
-        except InputError as error:
-            self.log(f"Run {self.number} is taken again: {str(error).splitlines()[0]}")
-        self.folder.set_aside(records)  # the laser may have been off, and be on now
-        return None
-
-    def _measure(self, entry: Entry, records: list[Path]) -> Result:
-        point, file = self.plan.point(self.number), self.plan.file
-        for attempt in itertools.count():
-            procedure = self.plan.procedure(point, self.bench_file)
-            procedure.truth = self.simulation and self.simulation.phase_noise
-            try:
-                if not all(path.exists() for path in records):
-                    entry["attempts"] += 1
-                    self.restorer.apply(self.plan.targets(point), self._wait)
-                    if not any(path.exists() for path in records):
-                        entry |= self._stamp()
-                    self._record(entry, ABORTED, records, error="The process ended during this run.")
-                return self._drive(procedure)
-            except Exception as error:
-                stored = all(path.exists() for path in records)
-                if _stops_the_campaign(error) or isinstance(error, InputError | AnalysisError):
-                    raise
-                if attempt == file.retries or (stored and not isinstance(error, InstrumentError)):
-                    raise
-                cause = _cause(error)
-                entry["retried"] = [*entry["retried"][-9:], cause]
-                if stored:
-                    entry["warnings"].append(f"The bench was not released as it should be: {cause}")
-                self.log(f"Run {self.number}: {cause} Trying again, {attempt + 1} of {file.retries}.")
-            self._wait("Waiting to retry", min(file.retry_wait * 2**attempt, max(file.retry_wait, 600)))
-        raise AssertionError
-
-    def _drive(self, procedure: MeasureProcedure) -> Result:
-        procedure.resume, procedure.reserve, procedure.ask = True, self.plan.file.min_free_space, self.ask and self._ask
-        procedure.on_open, procedure.on_release = self.restorer.opened, self.restorer.released
-        return run(procedure, self.folder.stem(self.number), overwrite=True, progress=self._report)
-
-    def _stamp(self) -> Entry:
-        started = now()
-        elapsed = datetime.fromisoformat(started) - datetime.fromisoformat(self.folder.created)
-        return {"started": started, "elapsed_s": elapsed.total_seconds()}
-
-    def _record(self, entry: Entry, status: str, records: list[Path], **more: Any) -> None:
-        entry.pop("error", None)
-        entry |= {} if "started" in entry else self._stamp()
-        entry |= {"status": status, "clock_s": self.schedule.clock(), "written": now(), **more}
-        entry["records"] = [path.name for path in records if path.exists()]
-        self.folder.append(entry)
+            if failures_in_a_row >= self.workplace.plan.file.max_failures:
+                raise SdshError(
+                    f"The campaign stopped after {failures_in_a_row} failed runs in a row. The last: {entry['error']}",
+                    code=Code.TOO_MANY_FAILURES,
+                )
 
     def _tidy(self) -> list[int]:
-        """Finish deleting records that are not to be kept, and find kept ones whose result has been removed."""
-        bare = []
-        for entry in self.folder.entries():
-            stem = self.folder.stem(entry["run"])
-            if entry["status"] != FINISHED:
+        """Delete what is left to delete. Returns the finished runs whose result is gone, and whose records are not."""
+        self.folder.clear_partials()
+        without_result = []
+        for number, status in list(self.folder.statuses.items()):
+            stem = self.folder.stem(number)
+            if status != FINISHED:
                 continue
-            whole = all(Path(f"{stem}{suffix}").exists() for suffix in (".csv", ".json"))
-            if Path(f"{stem}.h5").exists() and not (whole and entry["records"]):
-                records = self.plan.procedure(self.plan.point(entry["run"]), self.bench_file).record_paths(stem)
-                if whole:
-                    for path in reversed(records):
-                        path.unlink(missing_ok=True)
-                elif all(path.exists() for path in records):
-                    bare.append(entry["run"])
-        return bare
-
-    def _ask(self, text: str) -> None:
-        """Each run opens the bench anew, and would ask again for the patch that is in place."""
-        assert self.ask
-        if text != self.asked:
-            self.ask(text)
-        self.asked = text
-
-    def _wait(self, stage: str, seconds: float) -> None:
-        pause(seconds, lambda: self._report(stage, 0.0))
+            if all(Path(f"{stem}{suffix}").exists() for suffix in (".csv", ".json")):
+                Run(self.workplace, number).settle_records()
+            elif all(path.exists() for path in Run(self.workplace, number).records):
+                without_result.append(number)
+        return without_result
 
     def _remaining(self) -> tuple[int, float, float]:
-        """The number of runs in all, the share that is done, and the seconds left."""
+        """The number of the last run, the share that is done, and the seconds left."""
         spent = min(max(time.monotonic() - self.began, 0), self.schedule.run_time)
         runs, seconds = self.schedule.left(self.schedule.run_time - spent)
-        total = max(self.schedule.total(), self.number)
+        total = max(self.schedule.last_run(), self.number)
         return total, max(total - runs - 1 + spent / self.schedule.run_time, 0) / total, seconds
 
     def _left(self) -> str:
@@ -254,24 +164,29 @@ class _Campaign:
         self.progress(f"{self._left()}: {stage}", self._remaining()[1])
 
     def _line(self, entry: Entry) -> str:
-        label = self.plan.label(self.plan.point(self.number))
-        head = f"Run {self.number} of {self.schedule.total()}{f' ({label})' if label else ''} {entry['status']}"
+        label = self.workplace.plan.label(self.workplace.roster.point(self.number))
+        head = f"Run {self.number} of {self._remaining()[0]}{f' ({label})' if label else ''} {entry['status']}"
         left = f"{span(self.schedule.left()[1])} left"
         if entry["status"] != FINISHED:
             return f"{head}, {left}: {entry['error']}"
         figures = entry["figures"]
         if (width := figures["intrinsic_hz"]) is not None:
-            head += f": intrinsic linewidth {'at most ' * figures['intrinsic_is_upper_bound']}{si(width, 'Hz', 3)}"
-        return "\n".join([f"{head}, {left}", *(f"WARNING: {warning}" for warning in entry["warnings"])])
+            bound = "at most " if figures["intrinsic_is_upper_bound"] else ""
+            head += f": intrinsic linewidth {bound}{si(width, 'Hz', 3)}"
+        lines = [f"{head}, {left}", *(f"{WARNING_MARK}{warning}" for warning in entry["warnings"])]
+        if verdict := figures["limit_verdict"]:
+            lines.append(f"Limit line: {verdict}. {figures['limit_reason']}")
+        return "\n".join(lines)
 
 
-def _cause(error: BaseException) -> str:
-    """The index names a run's records in a column of its own."""
-    return "\n".join(line for line in describe(error).split("\n") if not line.startswith(KEPT))
+def _asking_once(ask: Callable[[str], None]) -> Callable[[str], None]:
+    """Each run opens the bench anew, and would ask again for the patch that is in place."""
+    asked = ""
 
+    def ask_if_new(text: str) -> None:
+        nonlocal asked
+        if text != asked:
+            ask(text)
+        asked = text
 
-def _stops_the_campaign(error: BaseException) -> bool:
-    if error.__cause__ is not None and _stops_the_campaign(error.__cause__):
-        return True  # such as Ctrl-C, after which the bench could not be released
-    full = isinstance(error, DiskFull) or getattr(error, "errno", None) == errno.ENOSPC
-    return full or isinstance(error, Aborted | LimitError) or not isinstance(error, Exception)
+    return ask_if_new

@@ -8,6 +8,7 @@ from typing import Any, Self
 import pydantic
 
 from pymeasure_sdsh import toml
+from pymeasure_sdsh.campaigns.codes import Code
 from pymeasure_sdsh.campaigns.sweeps import difference, number
 from pymeasure_sdsh.errors import InputError, InstrumentError, SdshError
 from pymeasure_sdsh.instruments import BenchConfig
@@ -16,10 +17,15 @@ from pymeasure_sdsh.instruments.link import Link
 
 RESTORE, KEEP = "restore", "keep"
 Wait = Callable[[str, float], None]
+"""Takes the name of a stage, and waits so many seconds."""
+_MAX_RAMP_STEPS = 100_000
+"""A max_step that needs more steps across the limits has a slipped prefix."""
 
 
 class LimitError(InputError):
     """The plan does not fit the instrument as it is, so no later run would do better."""
+
+    code = Code.SET_POINT_UNUSABLE
 
 
 class Setting(toml.Model):
@@ -48,8 +54,8 @@ class Setting(toml.Model):
         for name in ("max_step", "tolerance"):
             if (value := getattr(self, name)) is not None:
                 keep(name, difference(value, self.unit, name))
-        if self.max_step and (self.maximum - self.minimum) / self.max_step > 100_000:
-            raise InputError("max_step: it would take more than 100000 steps to cross the limits.")
+        if self.max_step and (self.maximum - self.minimum) / self.max_step > _MAX_RAMP_STEPS:
+            raise InputError(f"max_step: it would take more than {_MAX_RAMP_STEPS} steps to cross the limits.")
         if self.tolerance is None:
             keep("tolerance", (self.maximum - self.minimum) / 100 or abs(self.maximum) / 100)
         if self.afterwards not in (RESTORE, KEEP):
@@ -89,7 +95,7 @@ class Setpoints:
             device, *channels, name = key.split(".")
             if not (connection := bench.instruments.get(device)):
                 hint = toml.suggest(device, bench.instruments) if bench.instruments else "Add its driver and address."
-                raise InputError(f"{key}: the bench file has no table [instruments.{device}]. {hint}")
+                raise LimitError(f"{key}: the bench file has no table [instruments.{device}]. {hint}")
             driver = find_class(connection.driver)
             self._links[device] = Link(device, connection, driver)
             if not channels:  # a channel exists only once its instrument is open
@@ -128,9 +134,10 @@ class Setpoints:
                         self._confirm(key, target)
                         break
                     except SdshError as error:
-                        failures += [f"{key} could not be put to {setting.text(target)}. {error}"] * last
+                        if last:
+                            failures.append(f"{key} could not be put to {setting.text(target)}. {error}")
         if failures:
-            raise InstrumentError("\n".join([*failures, "Check the instrument by hand."]))
+            raise InstrumentError("\n".join([*failures, "Check the instrument by hand."]), code=Code.NOT_RESTORED)
 
     def close(self) -> None:
         for link in self._links.values():
@@ -150,7 +157,8 @@ class Setpoints:
         if value is not None and not abs(value - target) <= setting.tolerance:
             raise InstrumentError(
                 f"{key} was set to {setting.text(target)} and reads {setting.text(value)}. "
-                "Check the instrument's own limit, and the plan's tolerance."
+                "Check the instrument's own limit, and the plan's tolerance.",
+                code=Code.SET_POINT_NOT_REACHED,
             )
 
     def _present(self, key: str) -> float | None:
@@ -162,7 +170,8 @@ class Setpoints:
         if value is not None and not abs(value - setting.clip(value)) <= setting.tolerance:
             raise LimitError(
                 f"{key} reads {setting.text(value)}, outside the plan's limits of {setting.limits()}. Check that the "
-                "plan's unit is the driver's; then set the instrument within the limits, or widen them."
+                "plan's unit is the driver's; then set the instrument within the limits, or widen them.",
+                code=Code.SET_POINT_OUT_OF_LIMITS,
             )
         return None if value is None else setting.clip(value)
 

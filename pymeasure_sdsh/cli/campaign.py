@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pymeasure_sdsh.cli.console import ask, print_error, print_lines, progress_bar
+from pymeasure_sdsh.cli.console import LIMIT_NOT_MET, ask, print_error, print_lines, progress_bar
 from pymeasure_sdsh.errors import InputError
 
 SOME_RUNS_FAILED = 3
@@ -34,8 +34,16 @@ def campaign(
         print_error(stop)
         raise
     failed, warned = int((index["status"] != FINISHED).sum()), int(index["warnings"].notna().sum())
+    if index["simulated"].eq(True).any():
+        print_lines("These runs are simulated.")
     print_lines(f"{len(index) - failed} of {len(index)} runs finished, {warned or 'none'} with a warning.")
+    verdicts = index["limit_verdict"].value_counts()
+    if not verdicts.empty:
+        print_lines(f"Limit line: {', '.join(f'{count} {verdict}' for verdict, count in verdicts.items())}.")
     print_lines(f"Wrote {out / INDEX}\nWrote {out / REPORT}")
     if failed:
         print_error(f"{failed} of {len(index)} runs failed; {INDEX} says why. The same command tries them again.")
         raise typer.Exit(SOME_RUNS_FAILED)
+    if missed := int(verdicts.sum() - verdicts.get("pass", 0)):
+        print_error(f"{missed} of {len(index)} runs did not pass the limit line; {INDEX} says where.")
+        raise typer.Exit(LIMIT_NOT_MET)

@@ -48,7 +48,8 @@ def save_result(
     is never replaced. `truth` is drawn in the figure.
     """
     files = ResultFiles(Path(stem), plot=plot, diagnostics=diagnostics)
-    files.check((Path(path) for fringes in result.fringes for path in fringes.records), overwrite)
+    records = [Path(path) for fringes in result.fringes for path in fringes.records]
+    files.check([*records, *result.settings.files().values()], overwrite)
     return files.write(result, Header.of(result), table.columns(result.spectrum), truth)
 
 
@@ -111,23 +112,23 @@ class ResultFiles:
         for path in existing:
             if any(path.samefile(other) for other in inputs):
                 raise InputError(
-                    f"{path} is an input, and an input is never replaced. Choose another folder (--out).",
+                    f"{path} is an input, and an input is never replaced. Choose another folder (`out`).",
                     code=Code.NAME_TAKEN,
                 )
             # A scope's own export or screenshot often shares the record's stem.
             if path.is_dir() or (not is_ours(path) and path.stat().st_size > _HEAD):
                 raise InputError(
-                    f"{path} exists and is not a result, so it stays. Choose another folder (--out).",
+                    f"{path} exists and is not a result, so it stays. Choose another folder (`out`).",
                     code=Code.NAME_TAKEN,
                 )
         if existing and not overwrite:
             raise InputError(
-                f"{existing[0]} exists. Replace it with --overwrite, or choose another folder (--out).",
+                f"{existing[0]} exists. Replace it with `overwrite=True`, or choose another folder (`out`).",
                 code=Code.RESULT_EXISTS,
             )
         if file := next((folder for folder in self.stem.parents if folder.is_file()), None):
             raise InputError(
-                f"{file} is a file, so results cannot go into it. Choose another folder (--out).", code=Code.NAME_TAKEN
+                f"{file} is a file, so results cannot go into it. Choose another folder (`out`).", code=Code.NAME_TAKEN
             )
 
     def write(

@@ -37,10 +37,9 @@ def test_a_range_includes_both_ends(name, sweep, expected):
 def test_the_last_sweep_changes_fastest_and_columns_are_numbers_with_their_unit():
     sweep = {"rf_frequency": quantity(np.array([79.0, 80.0]), "MHz"), "delay": ["2 us", "299.792458 m"]}
     plan = Plan({"simulate": True, "sweep": sweep, "parameters": {"samples": "2 M"}})
-    assert plan.cells(plan.point(6)) == pytest.approx(
+    assert plan.cells(plan.points[1]) == pytest.approx(
         {"rf_frequency_hz": 79e6, "stated_delay_s": 1.468e-6, "samples": 2_000_000}
     )
-    assert (plan.repeat(4), plan.repeat(5)) == (1, 2)
 
 
 def test_a_dry_run_lists_runs_time_and_disk_and_writes_nothing(bench, plan, tmp_path):

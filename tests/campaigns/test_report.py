@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 from pymeasure_sdsh.campaigns import report, run_campaign
 from pymeasure_sdsh.campaigns.folder import Folder
+from pymeasure_sdsh.campaigns.outline import Overview
 from pymeasure_sdsh.campaigns.plan import Plan
 
 LABELS = ["=1+1", "<script>alert(1)</script> $\\bad{$ 激光", 'a,"b";@c\nd']
@@ -62,11 +63,12 @@ def test_a_long_campaign_gives_a_small_report(tmp_path):
     with (tmp_path / "journal.jsonl").open("w", encoding="utf-8") as file:
         for run in range(1, 5001):
             entry = finished if run % 10 else failed | {"error": f"It gave no reply within {run} s."}
-            print(json.dumps(entry | {"run": run, "elapsed_s": 120 * run}), file=file)
+            print(json.dumps(entry | {"run": run, "repeat": run, "elapsed_s": 120 * run}), file=file)
     (tmp_path / "campaign.json").write_bytes((fixtures / "campaign" / "campaign.json").read_bytes())
     plan, folder = Plan(fixtures / "plan.toml"), Folder(tmp_path)
-    folder.read(plan.identity)
-    report.write(folder, plan, "Complete", running=False)
+    folder.read()
+    overview = Overview(tmp_path, plan.outline(), folder.created, sorted(folder.statuses), folder.entries)
+    report.write(overview, "Complete", running=False)
     page = Page(tmp_path / "report.html")
     assert "4500 finished, 500 failed" in page.text and len(re.findall("no reply", page.text)) == 1
     assert "Time since the start (h)" in page.images["Linewidth against time"]

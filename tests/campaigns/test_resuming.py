@@ -1,4 +1,3 @@
-import json
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,6 @@ import pytest
 from pymeasure_sdsh import Aborted, InputError, InstrumentError, load_result
 from pymeasure_sdsh.campaigns import dry_run, run_campaign
 from pymeasure_sdsh.campaigns.folder import Folder
-from pymeasure_sdsh.campaigns.plan import Plan
 from pymeasure_sdsh.instruments import Bench
 from pymeasure_sdsh.instruments.rf import RfDrive
 
@@ -97,7 +95,7 @@ def test_the_rf_is_put_back_first_and_needs_no_scope(bench, plan_file, tmp_path)
 
     with pytest.raises(Aborted):
         run_campaign(plan_file, tmp_path / "out", progress=progress)
-    assert not bench.rf.on and "rf" not in Folder(tmp_path / "out").found()
+    assert not bench.rf.on and not (tmp_path / "out" / "as-found.json").exists()
 
 
 def test_a_damaged_record_is_set_aside_and_taken_again(bench, plan, tmp_path):
@@ -118,7 +116,7 @@ def test_a_signal_stops_it_safely(bench, plan_file, tmp_path, signal, status):
 
 
 def test_a_second_process_is_refused(plan_file, tmp_path):
-    with Folder(tmp_path / "out").locked(Plan(plan_file).identity):
+    with Folder(tmp_path / "out").locked():
         done = doom(plan_file, tmp_path / "out", "KILL", "never")
     assert done.returncode == 1 and "in use by another process" in done.stderr
 
@@ -146,9 +144,9 @@ def test_the_first_format_resumes_and_a_deleted_result_is_made_again(stored):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("../plan.toml", "-3 dBm", "-4 dBm", r"sweep.rf_power was \['0 dBm', '-3 dBm'\] and is now"),
-        ("../plan.toml", "simulate = true", "simulate = true\nrepeats = 2", "repeats was absent and is now 2"),
-        ("campaign.json", '"format_version": 1,\n  "soft', '"format_version": 2,\n  "soft', "format_version 2"),
+        ("../plan.toml", '"0 dBm"', '"1 dBm"', "run 1 has finished with rf_power_dbm = 0.0"),
+        ("campaign.json", '"format_version": 1,\n  "soft', '"format_version": 3,\n  "soft', "format_version 3"),
+        ("as-found.json", "{", "", "as-found.json is damaged"),
         ("campaign.json", "{", "", "damaged"),
         ("journal.jsonl", '"status"', "", "damaged in line 1"),
     ],
@@ -161,15 +159,6 @@ def test_a_changed_plan_or_a_spoilt_folder_is_refused(stored, name, old, new, me
         with pytest.raises(InputError, match=message):
             start(plan, out)
     assert (out / "journal.jsonl").read_bytes() == journal
-
-
-def test_sweeps_in_another_order_are_another_plan(tmp_path):
-    folder, sweep = Folder(tmp_path), {"a": [1], "b": [2]}
-    with folder.locked({"sweep": sweep}):
-        folder.append({"run": 1, "status": "finished"})
-    with pytest.raises(InputError, match="another order"):
-        Folder(tmp_path).read({"sweep": dict(reversed(sweep.items()))})
-    assert json.loads((tmp_path / "campaign.json").read_bytes())["plan"] == {"sweep": sweep}
 
 
 def test_somebody_elses_files_stay(plan_file, tmp_path):

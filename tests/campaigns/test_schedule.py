@@ -8,6 +8,7 @@ import pytest
 from pymeasure_sdsh.campaigns import schedule
 from pymeasure_sdsh.campaigns.folder import Folder
 from pymeasure_sdsh.campaigns.plan import Plan
+from pymeasure_sdsh.campaigns.roster import Roster
 
 HOURLY = {"interval": "1 h", "duration": "3 h"}
 
@@ -21,7 +22,7 @@ def play(tmp_path, monkeypatch):
 
     def play(keys, seconds, runs=100, hours_ago=0.0):
         plan = Plan({"simulate": True, "sweep": {"label": ["a", "b"]}, **keys})
-        clock, starts, origin = schedule.Schedule(plan, folder, seconds, folder.unfinished()), {}, now[0]
+        clock, starts, origin = schedule.Schedule(plan, folder, Roster(plan, folder), seconds), {}, now[0]
         forecast = clock.left()
         while len(starts) < runs and (upcoming := clock.next()):
             now[0] += upcoming[1]

@@ -33,7 +33,8 @@ def test_it_shows_progress_and_a_second_start_has_nothing_to_do(campaign):
 def test_the_exit_status_tells(campaign):
     status, _, error = campaign(["-100 dBm", "0 dBm"], "--out", "o")
     assert status == 3 and "1 of 2 runs failed" in error
-    status, _, error = campaign(["0 dBm"], "--out", "o")
+    assert campaign(["0 dBm"], "--out", "o")[0] == 0
+    status, _, error = campaign(["1 dBm"], "--out", "o")
     assert status == 1 and "another plan" in error
 
 

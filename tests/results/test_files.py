@@ -160,7 +160,7 @@ def test_overwriting_is_all_or_nothing_and_leaves_no_stale_figure(result, sparse
     save_result(sparse, tmp_path / "r", diagnostics=True)
     before = contents(tmp_path)
     assert sorted(before) == ["r.csv", "r.diagnostics.png", "r.json", "r.png"]
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="`overwrite=True`"):
         save_result(result, tmp_path / "r")
 
     def full_disk(path, *args, **kwargs):
