@@ -27,12 +27,25 @@ class Bins:
     A cross-spectrum scatters with the detectors' own noise but does not contain it. With that noise over √2 added,
     it scatters in proportion to its mean as any spectrum does, and the same fits and filters serve.
     """
+    background: np.ndarray
+    """Part of `psd`: the bench's own phase noise beyond the floor, as a record without the delay shows it."""
+    folded: np.ndarray
+    """Part of `psd`: the laser's high offsets that slow sampling has folded down."""
+    noise_error: np.ndarray
+    """The standard deviation of `background` + `folded`."""
+    level_error: np.ndarray
+    """The standard deviation of log S_φ that no averaging removes, as from an uncertain gain."""
+    visibility: np.ndarray
+    """How much of a fringe survives, from 0 to 1, where that is not the Hann window's doing; otherwise NaN."""
 
     @classmethod
     def on_grid(cls, frequency: np.ndarray, psd: np.ndarray, weight: float, resolution: float) -> Self:
         """The bins of one Welch estimate of one detector's phase."""
         ones = np.ones(frequency.size)
-        return cls(frequency, psd, ones * weight, ones * resolution, ones * resolution, np.zeros(frequency.size))
+        nothing = dict.fromkeys(("detector_noise", "background", "folded", "noise_error", "level_error"), 0 * ones)
+        return cls(
+            frequency, psd, ones * weight, ones * resolution, ones * resolution, visibility=np.nan * ones, **nothing
+        )
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:
@@ -44,6 +57,11 @@ class Bins:
     def __len__(self) -> int:
         return self.frequency.size
 
+    @property
+    def known_noise(self) -> np.ndarray:
+        """The part of `psd` that is neither the laser's nor the fitted floor."""
+        return self.detector_noise + self.background + self.folded
+
     def between(self, low: float, high: float) -> Self:
         return self[(self.frequency >= low) & (self.frequency <= high)]
 
@@ -53,7 +71,9 @@ class Bins:
         window = (1 - lag) * (2 + np.cos(2 * np.pi * lag)) / 3 + np.sin(2 * np.pi * lag) / (2 * np.pi)
         merging = np.sinc(self.width * delay) / np.sinc(np.minimum(lag, 0.9))
         # Below the first fringe it is S_Δφ that is locally flat, and nothing is lost.
-        return np.where(self.frequency * delay < 0.5, 1.0, window * merging)
+        return np.where(
+            self.frequency * delay < 0.5, 1.0, np.where(np.isnan(self.visibility), window, self.visibility) * merging
+        )
 
     def gain(self, delay: float) -> np.ndarray:
         """|H|² of a `delay` in s, as each bin sees it."""
@@ -70,13 +90,15 @@ class Bins:
         breaks |= np.diff(self.frequency) > 0.75 * (self.width[1:] + self.width[:-1])
         starts = np.flatnonzero(np.concatenate([[True], breaks]))
         weight = np.add.reduceat(self.weight, starts)
-        frequency, psd, detector_noise = (
-            np.add.reduceat(self.weight * values, starts) / weight
-            for values in (self.frequency, self.psd, self.detector_noise)
-        )
-        return type(self)(
-            frequency, psd, weight, self.resolution[starts], np.add.reduceat(self.width, starts), detector_noise
-        )
+        columns = {
+            "weight": weight,
+            "resolution": self.resolution[starts],
+            "width": np.add.reduceat(self.width, starts),
+        }
+        for field in fields(self):
+            if field.name not in columns:
+                columns[field.name] = np.add.reduceat(self.weight * getattr(self, field.name), starts) / weight
+        return type(self)(**columns)
 
 
 def gain(frequency: np.ndarray, delay: float, contrast: np.ndarray | float = 1.0) -> np.ndarray:

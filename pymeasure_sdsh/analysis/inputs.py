@@ -12,6 +12,7 @@ from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
 from pymeasure_sdsh.analysis.beats.survey import Survey
 from pymeasure_sdsh.analysis.fitting.delay import Candidate, find_delay
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.origin import Origin
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.notices import Notice
@@ -35,14 +36,16 @@ class Group:
         return stated is not None or not (self.found or other.found)
 
 
-def measure_all(records: Any, settings: Settings, progress: Progress) -> list[Group]:
+def measure_all(records: Any, settings: Settings, progress: Progress) -> tuple[list[Group], list[Origin]]:
     """Measure a path, Record or array, or a list of them, with one record open at a time."""
     sources, groups = _as_list(records), list[Group]()
+    origins = []
     earlier_beats: list[Survey] = []
     for index, source in enumerate(sources):
         report = part(progress, index / len(sources), (index + 1) / len(sources))
         with opened(source, settings, report) as record:
             name = record.path.name if record.path else f"record {index + 1}"
+            origins.append(Origin.of(record))
             try:
                 measured = _measure(record, settings, earlier_beats, report)
             except AnalysisError as error:
@@ -51,11 +54,12 @@ def measure_all(records: Any, settings: Settings, progress: Progress) -> list[Gr
         measured = replace(
             measured,
             records=(str(record.path or name),),
-            stated_delay=settings.plain("delay") or record.delay_s,
+            stated_delay=None if direct_gain(settings) else settings.plain("delay") or record.delay_s,
+            direct_gain=direct_gain(settings),
             warnings=tuple(warning.about(name) if len(sources) > 1 else warning for warning in warnings),
         )
         _add(groups, Group(measured, find_delay(measured)))
-    return groups
+    return groups, origins
 
 
 @contextmanager
@@ -66,6 +70,13 @@ def opened(source: Any, settings: Settings, progress: Progress) -> Iterator[Reco
             yield stack.enter_context(open_record(source, sample_rate=settings.sample_rate, progress=progress))
         else:
             yield source if isinstance(source, Record) else Record.from_array(source, settings.sample_rate)
+
+
+def direct_gain(settings: Settings) -> float | None:
+    """What stands for |H|² where the user says that there is no interferometer."""
+    if settings.equal_lasers:
+        return 2.0
+    return 1.0 if settings.no_delay else None
 
 
 def part(progress: Progress, start: float, end: float) -> Progress:

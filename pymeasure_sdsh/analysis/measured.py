@@ -5,6 +5,7 @@ Every kind of input ends in a `MeasuredSpectrum`, and no later stage asks where 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Self
 
 import numpy as np
@@ -43,11 +44,56 @@ class Quadratures:
 
 
 @dataclass(frozen=True)
+class Tone:
+    frequency: float
+    power: float
+    """In the measured phase Δφ, in rad². Zero for one that is kept out of the fits but not listed."""
+    resolution: float
+    skirt: float
+    """The distance from it within which the bins are disturbed."""
+    one_sided: bool = False
+    harmonic: int | None = None
+    """The order of the beat's harmonic that has folded here."""
+
+
+class DelaySource(Enum):
+    """What a fit's delay rests on."""
+
+    FRINGES = auto()
+    STATED = auto()
+    """No fringe is visible."""
+    CONTRADICTED = auto()
+    """The stated delay was used, though it would make nulls that are not there."""
+    NONE = auto()
+    """There is no interferometer."""
+
+
+@dataclass(frozen=True)
+class KnownFringes:
+    """The delay, floor and tones of a measurement that had to fit them in order to give S_Δφ at all."""
+
+    delay: float | None
+    """In s; None with no interferometer."""
+    delay_error: float
+    """Relative."""
+    delay_source: DelaySource
+    visible_fringes: int
+    floor: tuple[np.ndarray, np.ndarray]
+    """Offsets in Hz, and S_ε there in rad²/Hz."""
+    floor_error: float
+    """The standard deviation of its logarithm."""
+    tones: tuple[Tone, ...] = ()
+
+
+@dataclass(frozen=True)
 class MeasuredSpectrum:
     """S_Δφ of one delay, with what is known of its floor. Only `bins` is needed. Numbers are in SI units."""
 
     bins: Bins
     stated_delay: float | None = None
+    direct_gain: float | None = None
+    """With no interferometer, what stands for |H|²: 1, or 2 for the beat of two equal lasers."""
+    known: KnownFringes | None = None
     records: tuple[str, ...] = ()
     carrier: float | None = None
     """The beat's frequency, unfolded where it is known to lie above Nyquist."""
@@ -72,7 +118,9 @@ class MeasuredSpectrum:
                 "Two of the records hold the same samples, which would make the result look too sure.",
                 code=Code.SAME_SAMPLES,
             )
-        means = _weighted_means(self.bins, other.bins, "psd", "detector_noise")
+        means = _weighted_means(
+            self.bins, other.bins, "psd", "detector_noise", "background", "noise_error", "level_error"
+        )
         return replace(
             self,
             bins=replace(self.bins, weight=self.bins.weight + other.bins.weight, **means),

@@ -11,6 +11,7 @@ from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes,
 from pymeasure_sdsh.analysis.inputs import Group, measure_all, part
 from pymeasure_sdsh.analysis.measured import pooled_beat
 from pymeasure_sdsh.analysis.merit import report
+from pymeasure_sdsh.analysis.origin import with_origins
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
 from pymeasure_sdsh.errors import AnalysisError
@@ -25,7 +26,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
     """
     settings = with_changes(settings, changes)
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are busy
-        groups = measure_all(records, settings, part(progress, 0.0, 0.8))
+        groups, origins = measure_all(records, settings, part(progress, 0.0, 0.8))
         spectra = _fit_each(groups, settings, part(progress, 0.8, 0.9))
         progress("Equalising", 0.9)
         fit = fuse(spectra)
@@ -37,7 +38,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         warnings += checks.of_figures(linewidth, stability, filtered.band)
     progress("Equalising", 1.0)
     measured = [fitted.measured for fitted in spectra]
-    return Result(
+    result = Result(
         settings=settings,
         spectrum=filtered.spectrum,
         fringes=report.fringes_by_delay(spectra, filtered.band[1]),
@@ -50,6 +51,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         warnings=checks.shown(warnings, filtered.band),
         notes=tuple(dict.fromkeys([*(note for each in measured for note in each.notes), *notes, *filtered.notes])),
     )
+    return with_origins(result, origins)
 
 
 def _fit_each(groups: list[Group], settings: Settings, progress: Progress) -> list[FittedSpectrum]:

@@ -14,7 +14,7 @@ from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.filters.pse import equalize_spectra
 from pymeasure_sdsh.analysis.fitting.delay import find_delay
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes
-from pymeasure_sdsh.analysis.inputs import opened
+from pymeasure_sdsh.analysis.inputs import direct_gain, opened
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Fringes, Spectrum, Spur
@@ -116,5 +116,7 @@ def _fitted(frequency: Quantity, psd: Quantity, settings: Settings) -> FittedSpe
     root = np.cbrt(density)
     bend = (root[6:] - 2 * root[3:-3] + root[:-6]) / (root[6:] + root[3:-3] + root[:-6]) * 3
     averages = 6 / (9 * (1.4826 * np.median(np.abs(bend))) ** 2 + 1e-9)
-    measured = MeasuredSpectrum(Bins.on_grid(offsets, density, max(averages, 1) / 2, step), settings.plain("delay"))
+    measured = MeasuredSpectrum(
+        Bins.on_grid(offsets, density, max(averages, 1) / 2, step), settings.plain("delay"), direct_gain(settings)
+    )
     return fit_fringes(measured, find_delay(measured), settings.floor, silent)

@@ -7,8 +7,9 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.codes import Code
-from pymeasure_sdsh.analysis.fitting.fringes import DelaySource, FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.measured import DelaySource
 from pymeasure_sdsh.analysis.wording import DB
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
@@ -23,7 +24,7 @@ _LEAST_AVERAGES = 3  # in a band that is compared
 
 def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
     stated = fitted.measured.stated_delay
-    if stated is None:
+    if stated is None or not fitted.delay:
         return
     if fitted.delay_source is DelaySource.CONTRADICTED:
         yield Notice(

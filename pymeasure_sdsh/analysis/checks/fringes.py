@@ -30,8 +30,9 @@ def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
             (0.8 * imbalance.frequency, float(fitted.measured.bins.frequency[-1])),
         )
     yield from _tones(fitted)
-    yield from _floor(fitted, top)
-    yield from _misfit(fitted, top)
+    if fitted.delay and not fitted.measured.known:
+        yield from _floor(fitted, top)
+        yield from _misfit(fitted, top)
 
 
 def features_on_poles(fit: Fit, top: float) -> Iterator[Notice]:

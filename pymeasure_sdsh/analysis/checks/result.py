@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import gain
 from pymeasure_sdsh.analysis.checks.delay import of_fusion, of_stated_delay
 from pymeasure_sdsh.analysis.checks.fringes import features_on_poles, of_fringes
 from pymeasure_sdsh.analysis.codes import Code
@@ -26,12 +25,12 @@ _MAX_REGRESSION_ERROR_DB = 0.7  # in a row, beyond the likelihood fit's own erro
 
 def of_spectra(spectra: list[FittedSpectrum], fit: Fit, filtered: Filtered, settings: Settings) -> Iterator[Notice]:
     """The warnings of each measurement, of each fit, of their fusion and of the regression."""
-    top = filtered.band[1]
+    top, several_delays = filtered.band[1], not all(fitted.shares_delay(spectra[0]) for fitted in spectra)
     for fitted in spectra:
         yield from fitted.measured.warnings
     for fitted in spectra:
         for warning in (*of_stated_delay(fitted), *of_fringes(fitted, top)):
-            yield warning.about(f"At the delay of {si(fitted.delay, 's')}") if len(spectra) > 1 else warning
+            yield warning.about(f"At the delay of {si(fitted.delay, 's')}") if several_delays else warning
     if len(spectra) > 1:
         yield from of_fusion(spectra, fit)
     elif spectra[0].shows_fringes:
@@ -71,8 +70,7 @@ def shown(warnings: Iterable[Notice], band: tuple[float, float]) -> tuple[Notice
 
 def _spurs_in_nulls(spectra: list[FittedSpectrum]) -> Iterator[Notice]:
     for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.one_sided):
-        offset = np.array(tone.frequency)
-        if all(offset * fitted.delay > 0.5 and gain(offset, fitted.delay) < LEAST_GAIN for fitted in spectra):
+        if all(tone.frequency * fitted.delay > 0.5 and fitted.gain(tone.frequency) < LEAST_GAIN for fitted in spectra):
             yield Notice(
                 f"The spur at {si(tone.frequency, 'Hz')} lies in a null, so its power is only a lower bound. "
                 "Measure at a second delay.",

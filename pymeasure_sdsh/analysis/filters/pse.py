@@ -39,7 +39,8 @@ class Filtered:
 def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings, progress: Progress) -> Filtered:
     """The rows of `settings.method`, from the delays that `fit` has fused."""
     low, fit_top = supported_band(spectra, fit)
-    regression = krr.train(fit, settings, fit_top, progress) if settings.method == "krr-pse" else None
+    has_poles = any(fitted.delay for fitted in spectra)
+    regression = krr.train(fit, settings, fit_top, progress) if settings.method == "krr-pse" and has_poles else None
     if regression:
         high = regression.high
     elif settings.method == "gp-pse":
@@ -72,8 +73,8 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         notes.append(
             f"Above {si(sampled, 'Hz', 2)} the rows come from stretches spread over the record. gp-pse uses all of it."
         )
-    if settings.method == "inv":
+    if settings.method == "inv" and has_poles:
         notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
-    if settings.method == "krr-pse" and not regression:
+    if settings.method == "krr-pse" and has_poles and not regression:
         notes.append("Too little lies above the SNR threshold to train on, so the likelihood fit is the model.")
     return Filtered(with_intervals(rows, fit, model, settings.method), regression, fit_top, tuple(notes))

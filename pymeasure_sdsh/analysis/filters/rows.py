@@ -28,6 +28,8 @@ class Rows:
     averages: np.ndarray
     information: np.ndarray
     """On log S_φ. It weights the delays against each other."""
+    correlation: np.ndarray
+    """Of the scatter of neighbouring rows."""
     frequency: np.ndarray
     pse: np.ndarray
     inverse: np.ndarray
@@ -37,6 +39,7 @@ class Rows:
     """Of S_Δφ."""
     floor_error: np.ndarray
     delay_error: np.ndarray
+    level_error: np.ndarray
     laser_tone: np.ndarray
     detection_tone: np.ndarray
     """With `laser_tone`, the share of the row's bins that hold such a tone."""
@@ -67,7 +70,8 @@ def with_intervals(rows: Rows, fit: Fit, model: Model, method: str) -> Spectrum:
     smooth = model(rows.frequency)
     # The regression has no interval of its own: it is as uncertain as the likelihood fit, plus their difference.
     model_error = np.hypot(fit.laser_error(rows.frequency), np.log(smooth / fit.laser(rows.frequency)))
-    systematic = _Z * np.sqrt(((1 - rows.laser_share) * model_error) ** 2 + rows.floor_error**2 + rows.delay_error**2)
+    errors = [(1 - rows.laser_share) * model_error, rows.floor_error, rows.delay_error, rows.level_error]
+    systematic = _Z * np.linalg.norm(errors, axis=0)
     below, above = (np.log(special.gammaincinv(rows.averages, p) / rows.averages) for p in (0.975, 0.025))
     centre = np.maximum(rows.pse, _LEAST_SHARE * smooth)
     low, high = centre * np.exp(-np.hypot(below, systematic)), centre * np.exp(np.hypot(above, systematic))
@@ -80,6 +84,8 @@ def with_intervals(rows: Rows, fit: Fit, model: Model, method: str) -> Spectrum:
     densities |= {"inverse": rows.inverse, "inverse_minus_floor": rows.inverse_minus_floor}
     return Spectrum(
         frequency=quantity(rows.frequency, "Hz"),
+        averages=rows.averages,
+        correlation=rows.correlation,
         bridged=(rows.laser_share < 0.5) & (rows.laser_tone < 0.5),
         **{name: quantity(values, "rad**2/Hz") for name, values in densities.items()},
     )
@@ -109,13 +115,15 @@ def _rows_of_one(
     return Rows(
         averages=weight / (1 - 0.5 / count),  # neighbouring bins share half of their scatter
         information=weight * (mean(share) ** 2 + 1e-12) / (1 + weight * bias**2),
+        correlation=0.25 / (count - 0.5),
         frequency=mean(frequency),
         pse=mean(pse * frequency**2),
         inverse=mean((bins.psd - bins.detector_noise) / gain * frequency**2),  # Eq. 6
         inverse_minus_floor=mean((bins.psd - noise) / gain * frequency**2),
-        floor=mean(dataset.effective_floor(bins)),
+        floor=mean(dataset.effective_floor(bins)) if dataset.has_floor else np.full(size, np.nan),
         laser_share=mean(share),
-        floor_error=mean(dataset.floor(frequency) / expected * dataset.floor_error(frequency)),
+        floor_error=mean(dataset.noise_error(bins) / expected),
+        level_error=mean(bins.level_error),
         delay_error=np.abs(mean(2 * angle * np.sin(angle) * laser / expected)) * dataset.delay_error,
         laser_tone=mean(tone),
         detection_tone=mean(disturbed(frequency, [tone for tone in fitted.tones if tone.one_sided])),

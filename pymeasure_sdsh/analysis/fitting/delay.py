@@ -45,6 +45,8 @@ class Candidate:
 
 def find_delay(measured: MeasuredSpectrum) -> Candidate | None:
     """The likeliest of the delays that the dips and the periodicities suggest, if any shows fringes at all."""
+    if measured.known or measured.direct_gain:
+        return None
     bins, floor, stated = measured.bins, first_guess(measured), measured.stated_delay
     bins = bins[~disturbed(bins.frequency, strong_tones(bins))]
     guesses = [*_periodicities(bins), *_dips(bins), *([(stated, _FIRST_FRINGES)] if stated else [])]
@@ -83,7 +85,7 @@ def _assess(
         if len(inside) < 20 or order[-1] < 1.05 or order[0] > 0.5 * fringes:
             return None
         cells = inside.cells(delay, 50, 10)
-        lowest = float(np.min(cells.merged(np.floor(np.cumsum(cells.weight) / 30)).psd - cells.detector_noise.mean()))
+        lowest = float(np.min(cells.merged(np.floor(np.cumsum(cells.weight) / 30)).psd - cells.known_noise.mean()))
         near = FloorPrior(min(floor.guess, lowest) if lowest > 0 else floor.guess, 3.0)
         fit = rough_fit(
             Dataset(cells, delay, error, replace(near, tilt=(1 / delay, cells.frequency[-1]) if tilted else None))

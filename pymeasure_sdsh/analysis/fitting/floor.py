@@ -12,6 +12,7 @@ from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 _FREE = 2.0  # the error of log S_ε in a prior that leaves the level to the nulls
 _FROM_AMPLITUDE = 0.03  # the same, where the beat's amplitude noise sets the level
 _SHARED = 0.003  # a first guess of the share of their noise that two detectors have in common
+_NEGLIGIBLE = 1e-6
 _SURE_AVERAGES = 100  # a band of so many does not scatter far below its mean
 _SHAPE_EVIDENCE = 5.0  # the gain in log marginal likelihood that a floor needs to be other than flat
 _UNDETERMINED = 0.15  # an error of log S_ε (0.65 dB) beyond which the amplitude's floor is the better one
@@ -35,6 +36,11 @@ def from_amplitude(measured: MeasuredSpectrum) -> FloorPrior | None:
     if not measured.quadratures or measured.bins.detector_noise.any():
         return None
     return replace(first_guess(measured), prior_error=_FROM_AMPLITUDE)
+
+
+def unknown(measured: MeasuredSpectrum) -> FloorPrior:
+    """With neither nulls nor an amplitude, the floor counts as the laser's: the fit holds it far below the data."""
+    return FloorPrior(_NEGLIGIBLE * first_guess(measured).guess, _FROM_AMPLITUDE, unknown=True)
 
 
 def is_undetermined(fit: Fit) -> bool:

@@ -1,38 +1,27 @@
 """The paper's Eq. 5, S_Δφ = |H|² S_φ + S_ε, fitted to one measured spectrum or to several at once."""
 
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.bins import Bins, gain
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting import floor as floors
 from pymeasure_sdsh.analysis.fitting import likelihood
 from pymeasure_sdsh.analysis.fitting.delay import GUESS_ERROR, HELD, Candidate, makes_absent_nulls
+from pymeasure_sdsh.analysis.fitting.evidence import fringes_are_real
 from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, FloorPrior
 from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
-from pymeasure_sdsh.analysis.fitting.spurs import Tone, disturbed, find_tones, strong_tones
-from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.fitting.spurs import disturbed, find_tones, strong_tones
+from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import si
 
 _STAGE = "Fitting the fringes"
 _CELLS_PER_DECADE, _CELLS_PER_FRINGE = 500, 16  # enough to resolve a resonance of Q = 100, and a null
-# A bump or a notch of the laser's own can pass for a few fringes, or for fringes that explain only a part.
-_MANY_FRINGES, _MOSTLY_EXPLAINED = 4, 0.8
-_FRINGE_EVIDENCE = 10.0  # by which such fringes must beat a curve without any, in log marginal likelihood
 _FILLED_NULLS = 2.0  # a floor so many times the amplitude's is filling nulls that are not there
 _SAME_DELAY = 0.01  # relative: a fibre's delay drifts far less
-
-
-class DelaySource(Enum):
-    FRINGES = auto()
-    STATED = auto()
-    """No fringe is visible."""
-    CONTRADICTED = auto()
-    """The stated delay was used, though it would make nulls that are not there."""
 
 
 @dataclass(frozen=True)
@@ -61,29 +50,44 @@ class FittedSpectrum:
 
     @property
     def delay(self) -> float:
-        """In s."""
+        """In s, and 0 with no interferometer."""
         return self.fit.datasets[0].delay
 
     @property
     def shows_fringes(self) -> bool:
         return self.delay_source is DelaySource.FRINGES
 
+    @property
+    def visible_fringes(self) -> int:
+        if not self.shows_fringes:
+            return 0
+        return self.measured.known.visible_fringes if self.measured.known else max(self.fit.visible_fringes(), 1)
+
+    def gain(self, frequency: float) -> float:
+        """|H|² for a tone."""
+        return float(gain(np.array(frequency), self.delay)) if self.delay else self.fit.datasets[0].given.direct_gain
+
     def shares_delay(self, other: "FittedSpectrum") -> bool:
-        return abs(self.delay / other.delay - 1) < _SAME_DELAY
+        return abs(self.delay - other.delay) <= _SAME_DELAY * other.delay
 
 
 def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str, progress: Progress) -> FittedSpectrum:
     """Fit from the delay that `find_delay` has `found`, or else from the stated one. `shape` is the `floor` setting."""
     progress(_STAGE, 0.0)
+    if measured.known:
+        return _from_known(measured, measured.known)
     tones = strong_tones(measured.bins)
-    if found and (fit := _from_fringes(measured, tones, found)):
+    if measured.direct_gain:
+        floor = floors.from_amplitude(measured) or floors.unknown(measured)
+        fit, source = likelihood.fit([_dataset(measured, tones, None, HELD, floor)]), DelaySource.NONE
+    elif found and (fit := _from_fringes(measured, tones, found)):
         source = DelaySource.FRINGES
     else:
         fit, source = _from_stated_delay(measured, tones)
     progress(_STAGE, 0.5)
     fit, tones = _with_all_tones_left_out(measured, fit, tones)
     progress(_STAGE, 0.7)
-    if shape == "tilted":
+    if shape == "tilted" and source is not DelaySource.NONE:
         free = floors.tilted(fit)
     else:
         free = floors.best_shape(fit, measured) if source is DelaySource.FRINGES else fit
@@ -105,31 +109,33 @@ def fuse(spectra: list[FittedSpectrum]) -> Fit:
         if fitted.imbalance:  # the nulls that fixed the delay and the floor may lie beyond the valid band
             level, error = own.floor(cells.frequency).mean(), own.floor_error(cells.frequency).mean()
             floor = FloorPrior(float(level), max(error, 0.01))
-        datasets.append(Dataset(cells, own.delay, own.delay_error, floor))
+        datasets.append(
+            replace(own.given, bins=cells, delay=own.delay or None, prior_error=own.delay_error, floor=floor)
+        )
     return likelihood.fit(datasets)
 
 
-def visible_fringes(fit: Fit) -> int:
-    """How many fringes of the first dataset stand out of its floor."""
-    dataset = fit.datasets[0]
-    bins = dataset.given.bins
-    poles = np.arange(1, min(int(bins.frequency[-1] * dataset.delay), 100_000) + 1) / dataset.delay
-    return int(np.count_nonzero(4 * fit.laser(poles) > dataset.floor_in_a_null(poles)))
-
-
-def _dataset(measured: MeasuredSpectrum, tones: list[Tone], delay: float, error: float, floor: FloorPrior) -> Dataset:
+def _dataset(
+    measured: MeasuredSpectrum, tones: list[Tone], delay: float | None, error: float, floor: FloorPrior
+) -> Dataset:
     bins = measured.bins[~disturbed(measured.bins.frequency, tones)]
-    return Dataset(bins.cells(delay, _CELLS_PER_DECADE, _CELLS_PER_FRINGE), delay, error, floor)
+    return Dataset(
+        bins.cells(delay, _CELLS_PER_DECADE, _CELLS_PER_FRINGE), delay, error, floor, measured.direct_gain or 1.0
+    )
+
+
+def _from_known(measured: MeasuredSpectrum, known: KnownFringes) -> FittedSpectrum:
+    floor = FloorPrior(float(known.floor[1].mean()), known.floor_error, measured=known.floor)
+    fit = likelihood.fit([_dataset(measured, list(known.tones), known.delay, max(known.delay_error, HELD), floor)])
+    return FittedSpectrum(measured, fit, fit.datasets[0], list(known.tones), known.delay_source, None)
 
 
 def _from_fringes(measured: MeasuredSpectrum, tones: list[Tone], found: Candidate) -> Fit | None:
     """None where a curve without fringes explains the spectrum as well."""
     dataset = _dataset(measured, tones, found.delay, GUESS_ERROR, floors.first_guess(measured))
     fit = likelihood.fit([dataset])
-    if visible_fringes(fit) < _MANY_FRINGES or found.explained < _MOSTLY_EXPLAINED:
-        needed = likelihood.fit([replace(dataset, delay=None)]).evidence + _FRINGE_EVIDENCE
-        if fit.evidence < needed and floors.tilted(fit).evidence < needed:
-            return None
+    if not fringes_are_real(fit, found, measured):
+        return None
     if (floor := floors.from_amplitude(measured)) and floors.is_undetermined(fit):
         return likelihood.fit([replace(dataset, floor=floor)])
     return fit
@@ -155,7 +161,9 @@ def _with_all_tones_left_out(measured: MeasuredSpectrum, fit: Fit, tones: list[T
         before, tones = disturbed(frequency, tones), find_tones(measured, fit)
         if np.array_equal(before, disturbed(frequency, tones)):
             break
-        fit = likelihood.fit([_dataset(measured, tones, first.delay, first.given.prior_error, first.given.floor)], fit)
+        fit = likelihood.fit(
+            [_dataset(measured, tones, first.delay or None, first.given.prior_error, first.given.floor)], fit
+        )
     return fit, tones
 
 

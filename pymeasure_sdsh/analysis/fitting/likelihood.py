@@ -80,6 +80,7 @@ class _Problem:
         self.design = design.toarray() if dense else design
         self.floors = [dataset.floor.design(dataset.bins.frequency) for dataset in datasets]
         self.templates = [dataset.floor.template(dataset.bins.frequency) for dataset in datasets]
+        self.known_noises = [dataset.bins.known_noise for dataset in datasets]
         self.contrasts = [dataset.bins.contrast(dataset.delay or 0) for dataset in datasets]
         self.rows = np.cumsum([0, *(len(dataset.bins) for dataset in datasets)])
         self.columns = basis.size + np.cumsum([0, *(1 + floor.shape[1] for floor in self.floors)])
@@ -107,7 +108,7 @@ class _Problem:
         datasets = tuple(
             DatasetFit(
                 dataset,
-                np.exp(parameters[a]),
+                np.exp(parameters[a]) if dataset.delay else 0.0,
                 covariance[a, a] ** 0.5,
                 parameters[a + 1 : b],
                 covariance[a + 1 : b, a + 1 : b],
@@ -169,10 +170,14 @@ class _Problem:
         gains, noises, floors = [], [], []
         for index, (dataset, first) in enumerate(zip(self.datasets, self.columns, strict=False)):
             frequency, delay = dataset.bins.frequency, np.exp(parameters[first])
-            gains.append(gain(frequency, delay, self.contrasts[index]) if dataset.delay else np.ones(frequency.size))
+            gains.append(
+                gain(frequency, delay, self.contrasts[index])
+                if dataset.delay
+                else np.full(frequency.size, dataset.direct_gain)
+            )
             level = np.exp(self.floors[index] @ parameters[first + 1 : self.columns[index + 1]])
             floors.append(self.templates[index] * level)
-            noises.append(floors[-1] + dataset.bins.detector_noise)
+            noises.append(floors[-1] + self.known_noises[index])
         return np.concatenate(gains), np.concatenate(noises), floors
 
     def _laser(self, parameters: np.ndarray) -> np.ndarray:

@@ -27,6 +27,8 @@ class FloorPrior:
     """Offsets and a dark record's floor there."""
     tilt: tuple[float, float] | None = None
     """The first pole and the top of the band: the tilt is smooth both in log f and in f."""
+    unknown: bool = False
+    """Whether nothing tells the floor from the laser, so that it is left in the spectrum."""
 
     @property
     def shape(self) -> str:
@@ -58,10 +60,12 @@ class Dataset:
 
     bins: Bins
     delay: float | None
-    """None fits a spectrum without fringes, for comparison."""
+    """In s. None fits a spectrum without fringes."""
     prior_error: float
     """The prior's relative standard deviation of the delay."""
     floor: FloorPrior
+    direct_gain: float = 1.0
+    """What stands for |H|² where there is no delay."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,15 @@ class DatasetFit:
 
     given: Dataset
     delay: float
+    """0 without fringes."""
     delay_error: float
     floor_coefficients: np.ndarray
     floor_covariance: np.ndarray
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether anything is known of the floor."""
+        return not self.given.floor.unknown or bool(self.given.bins.detector_noise.any())
 
     def floor(self, frequency: np.ndarray) -> np.ndarray:
         floor = self.given.floor
@@ -84,11 +94,15 @@ class DatasetFit:
 
     def noise(self, bins: Bins) -> np.ndarray:
         """All of `bins.psd` that is not the laser's."""
-        return self.floor(bins.frequency) + bins.detector_noise
+        return self.floor(bins.frequency) + bins.known_noise
 
     def gain(self, bins: Bins) -> np.ndarray:
-        """|H|², which is 1 for a spectrum without fringes."""
-        return bins.gain(self.delay) if self.given.delay else np.ones(len(bins))
+        """|H|²."""
+        return bins.gain(self.delay) if self.given.delay else np.full(len(bins), self.given.direct_gain)
+
+    def noise_error(self, bins: Bins) -> np.ndarray:
+        """The standard deviation of `noise`."""
+        return np.hypot(self.floor(bins.frequency) * self.floor_error(bins.frequency), bins.noise_error)
 
     def effective_floor(self, bins: Bins) -> np.ndarray:
         """S_ε. For two detectors, what they have in common plus the scatter that their own noise leaves in one row."""
@@ -162,6 +176,13 @@ class Fit:
         """The model of `bins.psd`."""
         return self.signal(dataset, bins) + dataset.noise(bins)
 
+    def visible_fringes(self) -> int:
+        """How many fringes of the first dataset stand out of its floor."""
+        dataset = self.datasets[0]
+        last = min(int(dataset.given.bins.frequency[-1] * dataset.delay), 100_000)
+        poles = np.arange(1, last + 1) / dataset.delay
+        return int(np.count_nonzero(4 * self.laser(poles) > dataset.floor_in_a_null(poles)))
+
     def estimates(self, tops: list[float] | None = None) -> Estimates:
         """From the bins of all datasets, each up to its offset in `tops` if those are given."""
         parts = []
@@ -169,7 +190,7 @@ class Fit:
             bins = dataset.given.bins.between(0, tops[index] if tops else np.inf)
             signal, noise, weight = self.signal(dataset, bins), dataset.noise(bins), trusted(bins.weight)
             laser, information = (bins.psd - noise) / dataset.gain(bins), weight * (signal / (signal + noise)) ** 2
-            floor_error = dataset.floor(bins.frequency) * dataset.floor_error(bins.frequency) / signal
+            floor_error = dataset.noise_error(bins) / signal
             parts.append([bins.frequency, laser, weight, information, floor_error])
         table = np.concatenate(parts, axis=1)
         return Estimates(*table[:, np.argsort(table[0], kind="stable")])

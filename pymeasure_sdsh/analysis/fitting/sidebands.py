@@ -6,8 +6,8 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.fitting.spurs import Tone, disturbed
-from pymeasure_sdsh.analysis.measured import Quadratures
+from pymeasure_sdsh.analysis.fitting.spurs import disturbed
+from pymeasure_sdsh.analysis.measured import Quadratures, Tone
 
 MAX_IMBALANCE = 0.06
 """(g₊ − g₋) / (g₊ + g₋). If one sideband alone has lost this, the phase PSD reads 0.5 dB low."""

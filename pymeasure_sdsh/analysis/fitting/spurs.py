@@ -1,13 +1,13 @@
 """Tones: found, measured, traced to the laser or the detection, and marked so that no fit sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.measured import MeasuredSpectrum, Quadratures
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum, Quadratures, Tone
 
 LEAST_GAIN = 1e-3
 """Nearer to a null than this |H|², a tone's power can only be bounded from below."""
@@ -16,19 +16,6 @@ _FLANK = 10
 _FIRST = 8  # bins with one flank only
 _STRONG, _WEAK = 4.0, 1.5  # the least heights over the surroundings, without and with a fit to judge by
 _FALSE_ALARM = 1e-8  # for each bin
-
-
-@dataclass(frozen=True)
-class Tone:
-    frequency: float
-    power: float
-    """In the measured phase Δφ, in rad². Zero for one that is kept out of the fits but not listed."""
-    resolution: float
-    skirt: float
-    """The distance from it within which the bins are disturbed."""
-    one_sided: bool = False
-    harmonic: int | None = None
-    """The order of the beat's harmonic that has folded here."""
 
 
 def strong_tones(bins: Bins) -> list[Tone]:

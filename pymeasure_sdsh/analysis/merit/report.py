@@ -7,7 +7,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.bins import gain, log_labels
 from pymeasure_sdsh.analysis.filters.pse import Filtered
 from pymeasure_sdsh.analysis.fitting.floor import roll_off
-from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, visible_fringes
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
 from pymeasure_sdsh.analysis.merit import linewidth
@@ -39,22 +39,23 @@ def fringes_by_delay(spectra: list[FittedSpectrum], top: float) -> tuple[Fringes
 
 def _fringes(fitted: FittedSpectrum, top: float) -> Fringes:
     dataset, bins = fitted.fit.datasets[0], fitted.measured.bins
-    shown = bins[bins.frequency <= max(3 * top, 3 / dataset.delay)]
-    shown = shown.cells(dataset.delay, 200, min(24, _POINTS / (shown.frequency[-1] * dataset.delay)))
+    shown = bins.between(0, max(3 * top, 3 / dataset.delay) if dataset.delay else np.inf)
+    shown = shown.cells(dataset.delay, 200, _POINTS / max(shown.frequency[-1] * dataset.delay, _POINTS / 24))
     # One figure for a floor that is not flat: its level where it limits the result.
     at = bins[np.abs(np.log(bins.frequency / min(top, bins.frequency[-1]))) < 0.3]
     carrier, stated = fitted.measured.carrier, fitted.measured.stated_delay
+    delay = dataset.delay if fitted.shows_fringes else stated or dataset.delay
     floor_error = dataset.floor(at.frequency) * dataset.floor_error(at.frequency)
     return Fringes(
         records=fitted.measured.records,
         carrier=None if carrier is None else quantity(carrier, "Hz"),
-        delay=quantity(float(dataset.delay if fitted.shows_fringes else stated or dataset.delay), "s"),
+        delay=quantity(float(delay), "s") if dataset.delay else None,
         delay_uncertainty=quantity(float(dataset.delay * dataset.delay_error), "s") if fitted.shows_fringes else None,
         stated_delay=None if stated is None else quantity(stated, "s"),
-        noise_floor=quantity(float(dataset.effective_floor(at).mean()), _DENSITY),
-        noise_floor_uncertainty=quantity(float(floor_error.mean()), _DENSITY),
+        noise_floor=quantity(float(dataset.effective_floor(at).mean()), _DENSITY) if dataset.has_floor else None,
+        noise_floor_uncertainty=quantity(float(floor_error.mean()), _DENSITY) if dataset.has_floor else None,
         floor_shape=dataset.given.floor.shape,
-        visible=max(visible_fringes(fitted.fit), 1) if fitted.shows_fringes else 0,
+        visible=fitted.visible_fringes,
         frequency=quantity(shown.frequency, "Hz"),
         measured=quantity(shown.psd - shown.detector_noise, _DENSITY),
         fitted=quantity(fitted.fit.expected(dataset, shown) - shown.detector_noise, _DENSITY),
@@ -67,7 +68,7 @@ def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
     for fitted in spectra:
         for tone in fitted.tones:
             if tone.power and tone.frequency <= fitted.top:
-                seen.append((float(gain(np.array(tone.frequency), fitted.delay)), tone, fitted))
+                seen.append((fitted.gain(tone.frequency), tone, fitted))
     kept: list[tuple[float, Spur, FittedSpectrum]] = []
     for passed, tone, fitted in sorted(seen, key=lambda item: -item[0]):
         if not any(
@@ -100,6 +101,10 @@ def data_sheet(
     noise = linewidth.Noise.of(edges, density, own)
     draws = [linewidth.Noise.of(edges, draw * held**2, own) for draw in fit.draws(held, 200)]
     plateau = find_plateau(*_bands(spectra, fit, (band[0], filtered.fit_top)))
+    if plateau.deviation is not None:
+        plateau = replace(
+            plateau, deviation=np.hypot(plateau.deviation, plateau.level * _level_error(spectra, plateau.end))
+        )
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
     widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), []
@@ -113,11 +118,13 @@ def data_sheet(
     return widths, linewidth.stability(noise, (low, high), band), notes
 
 
-def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity:
+def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity | None:
     """The shortest delay that shows ten fringes, and lifts the low offsets 10 dB above the floor.
 
     A longer one adds loss and fibre noise for little gain.
     """
+    if not all(dataset.delay for dataset in fit.datasets):
+        return None
     frequency = np.geomspace(*band, 400)
     laser = fit.laser(frequency)
     floor = np.min([dataset.floor_in_a_null(frequency) for dataset in fit.datasets], axis=0)
@@ -128,6 +135,11 @@ def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity:
         for delay in delays
     ]
     return quantity(float(delays[np.argmax(lifted)]), "s")
+
+
+def _level_error(spectra: list[FittedSpectrum], offset: float) -> float:
+    """The relative error of the level in the octave below `offset`, from the spectrum that knows it best."""
+    return min(float(np.interp(0.7 * offset, fitted.bins.frequency, fitted.bins.level_error)) for fitted in spectra)
 
 
 def _bands(
