@@ -49,4 +49,4 @@ def work(procedure, path, on_progress=None):
     worker.start()
     threading.Thread.join(worker, 120)
     assert not worker.is_alive()
-    return list(iter(worker.monitor_queue.get_nowait, None))
+    return list(iter(lambda: worker.monitor_queue.get(timeout=30), None))

@@ -11,6 +11,8 @@ from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes,
 from pymeasure_sdsh.analysis.inputs import Group, measure_all, part
 from pymeasure_sdsh.analysis.measured import pooled_beat
 from pymeasure_sdsh.analysis.merit import report
+from pymeasure_sdsh.analysis.merit.limits import read_limit
+from pymeasure_sdsh.analysis.merit.quoting import quoted
 from pymeasure_sdsh.analysis.origin import with_origins
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
@@ -25,6 +27,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
     delays are fused. Any field of `Settings` can be given by name, as in `analyze(codes, sample_rate="250 MS/s")`.
     """
     settings = with_changes(settings, changes)
+    limit_line = read_limit(settings.limit) if settings.limit else None  # a bad file fails before the long work
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are busy
         groups, origins = measure_all(records, settings, part(progress, 0.0, 0.8))
         spectra = _fit_each(groups, settings, part(progress, 0.8, 0.9))
@@ -51,7 +54,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         warnings=checks.shown(warnings, filtered.band),
         notes=tuple(dict.fromkeys([*(note for each in measured for note in each.notes), *notes, *filtered.notes])),
     )
-    return with_origins(result, origins)
+    return quoted(with_origins(result, origins), limit_line)
 
 
 def _fit_each(groups: list[Group], settings: Settings, progress: Progress) -> list[FittedSpectrum]:
