@@ -136,8 +136,8 @@ def check_length(path: Path) -> None:
     excess = max(_length(path), _length(_temporary_name(path))) - MAX_PATH
     if excess > 0 and not _takes_long_paths():
         raise InputError(
-            f"The path of {path} is too long: Windows takes {MAX_PATH} characters, and this needs {excess} more. "
-            "Choose a shorter folder or name, or switch on long paths in Windows.",
+            f"A file's path in {path.parent} would be too long: Windows takes {MAX_PATH} characters, and this needs "
+            f"{excess} more. Choose a shorter folder or name, or switch on long paths in Windows.",
             code=Code.PATH_TOO_LONG,
         )
 
