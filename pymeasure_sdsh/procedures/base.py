@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from pymeasure.experiment import Metadata
 
 from pymeasure_sdsh import analysis
+from pymeasure_sdsh.analysis.merit.limits import read_limit
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import DECLARED, Group, Settings
 from pymeasure_sdsh.errors import InputError
@@ -103,9 +104,12 @@ class SpectrumProcedure(GuardedProcedure):
 
     def validate(self) -> None:
         """Refuse parameters that cannot work, without touching an instrument or writing a file."""
-        for name, path in self.settings().files().items():
+        files = self.settings().files()
+        for name, path in files.items():
             if not path.is_file():
                 raise InputError(f"`{name}`: there is no file {path}. Check the path.")
+        if "limit" in files:
+            read_limit(files["limit"])  # or a bad file would fail only after the measurement
 
     def inputs(self) -> list[Path]:
         """The files that the run reads, and must not replace."""
