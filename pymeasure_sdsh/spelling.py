@@ -9,7 +9,7 @@ WARNING_MARK = "WARNING: "
 """What starts a warning's line in text for a terminal, which shows such lines in colour."""
 
 _PARAMETERS = (
-    *("dark", "delay_line", "diagnostics", "label", "lowest_offset", "out", "overwrite", "raw_type", "repeats"),
+    *("dark", "delay_line", "diagnostics", "label", "out", "overwrite", "raw_type", "repeats"),
     *("rf_frequency", "rf_power", "samples"),
 )
 FLAGS = {

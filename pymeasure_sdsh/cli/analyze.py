@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pymeasure_sdsh.cli.console import print_error, print_lines, print_result, progress_bar
+from pymeasure_sdsh.cli.console import LIMIT_NOT_MET, print_error, print_lines, print_result, progress_bar
 from pymeasure_sdsh.cli.options import OUT, Out, Overwrite, given, with_analysis_options
 from pymeasure_sdsh.cli.startup import import_pymeasure_lightly
 from pymeasure_sdsh.errors import InputError
@@ -37,6 +37,7 @@ def analyze(
     """Analyse stored records, each by itself."""
     import_pymeasure_lightly()
     from pymeasure_sdsh.campaigns import batch
+    from pymeasure_sdsh.campaigns.reanalysis import Reanalysis
     from pymeasure_sdsh.procedures import AnalyzeProcedure
 
     if scheduler is not None and jobs > 1:
@@ -44,15 +45,17 @@ def analyze(
     if overwrite and skip_existing:
         raise InputError("Give either --overwrite or --skip-existing.")
     parameters = given(raw_type=raw_type, **options)
-    AnalyzeProcedure(**parameters).settings()  # a bad option is told once, and not for each record
+    AnalyzeProcedure(**parameters).check_settings()  # a bad option is told once, and not for each record
     work = [batch.Job(stem, paths, parameters, overwrite) for stem, paths in _stems(records, out, combine).items()]
     batch.refuse_campaign_folders(job.stem for job in work)
+    campaigns = Reanalysis(records if combine is None else [], work)
     if skip_existing:
         whole, work = len(work), [job for job in work if not Path(f"{job.stem}.json").exists()]
         print(f"{whole - len(work)} of {whole} have a result already.")
         work = [replace(job, overwrite=True) for job in work]  # what has no JSON did not finish
 
-    failed = 0
+    errors: dict[Path, str] = {}
+    over_limit = 0
     with progress_bar(log_stages=len(work) == 1) as progress:
         if scheduler is not None:
             outcomes = batch.on_cluster(work, scheduler)
@@ -68,13 +71,18 @@ def analyze(
                     progress(f"{count} of {len(work)} analysed", count / len(work))
                 if done.error:
                     print_error(done.error, first if combine is None else "")
-                    failed += 1
+                    errors[done.job.stem] = done.error
                 else:
                     print_result(done.summary, done.files)
-    if failed and len(work) > 1:
-        raise InputError(f"{failed} of {len(work)} records gave no result.")
-    if failed:
-        raise typer.Exit(1)
+                    over_limit += done.limit_passed is False
+    for path in campaigns.write(errors):
+        print_lines(f"Wrote {path}")
+    if over_limit and len(work) > 1:
+        print_error(f"{over_limit} of {len(work)} results did not pass the limit line.")
+    if errors and len(work) > 1:
+        raise InputError(f"{len(errors)} of {len(work)} records gave no result.")
+    if errors or over_limit:
+        raise typer.Exit(1 if errors else LIMIT_NOT_MET)
 
 
 def _stems(arguments: list[Path], out: Path, combine: str | None) -> dict[Path, tuple[Path, ...]]:

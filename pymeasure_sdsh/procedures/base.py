@@ -21,7 +21,7 @@ from pymeasure_sdsh.procedures.lifecycle import GuardedProcedure
 from pymeasure_sdsh.procedures.parameters import FlagParameter, ItemsParameter, QuantityParameter, with_settings
 from pymeasure_sdsh.procedures.worker_file import check_new, checked_rows, worker_results, write_metadata
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import Record
+from pymeasure_sdsh.records import Record, read_response
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.files import CSV, ResultFiles, Truth
 from pymeasure_sdsh.results.header import Header
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 SETTINGS = tuple(DECLARED)
 FILE_SETTINGS = tuple(name for name, setting in DECLARED.items() if setting.group is Group.FILE)
+_READERS: dict[str, Callable[[Path], object]] = {"limit": read_limit, "response": read_response}
 _RESERVED = {
     *("method", "sample_rate", "carrier", "delay", "channels", "floor", "max_frequency", "observation_time"),
     *("integration_band", "snr_threshold", "subtract_floor", "training_samples", "folds", "group_size"),
@@ -102,14 +103,17 @@ class SpectrumProcedure(GuardedProcedure):
                 values[name] = ItemsParameter.split(values[name])
         return Settings(**values)
 
-    def validate(self) -> None:
-        """Refuse parameters that cannot work, without touching an instrument or writing a file."""
-        files = self.settings().files()
-        for name, path in files.items():
+    def check_settings(self) -> None:
+        """Refuse a bad setting, or a bad file that one names, which would otherwise fail only after a measurement."""
+        for name, path in self.settings().files().items():
             if not path.is_file():
                 raise InputError(f"`{name}`: there is no file {path}. Check the path.")
-        if "limit" in files:
-            read_limit(files["limit"])  # or a bad file would fail only after the measurement
+            if name in _READERS:
+                _READERS[name](path)
+
+    def validate(self) -> None:
+        """Refuse parameters that cannot work, without touching an instrument or writing a file."""
+        self.check_settings()
 
     def inputs(self) -> list[Path]:
         """The files that the run reads, and must not replace."""

@@ -147,7 +147,8 @@ def test_a_labs_own_wavelength_stays_its_own(record, tmp_path):
 def test_a_file_that_a_setting_names_must_exist_and_is_never_replaced(record, tmp_path, setting):
     with pytest.raises(InputError, match=f"`{setting}`: there is no file"):
         run(make(record, **{setting: tmp_path / "r.csv"}), tmp_path / "r")
-    (tmp_path / "r.csv").write_text(text := "Offset (Hz),L (dBc/Hz)\n1e3,0\n1e6,0\n", "utf-8")
+    unit = "dBc/Hz" if setting == "limit" else "dB"
+    (tmp_path / "r.csv").write_text(text := f"Frequency (Hz),Level ({unit})\n1e3,0\n1e6,0\n", "utf-8")
     with pytest.raises(InputError, match="is an input"):
         run(make(record, **{setting: tmp_path / "r.csv"}), tmp_path / "r", overwrite=True)
     assert (tmp_path / "r.csv").read_text("utf-8") == text
