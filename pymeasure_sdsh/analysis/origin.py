@@ -28,13 +28,22 @@ class Origin:
         scope = str(_table(bench, "identities").get("oscilloscope"))
         power = _table(bench, "rf").get("power_dbm")
         return cls(
-            label=str(parameters.get("label") or ""),
+            label=label_in(parameters),
             simulated=record.metadata.get("simulated") is True or "SIMULATED" in scope,
             rf_frequency_hz=record.rf_frequency_hz,
             rf_power_dbm=float(power) if isinstance(power, int | float) and math.isfinite(power) else None,
-            # A plan names a set point `instrument.setting`, and no Procedure's parameter has a dot in its name.
-            set_points={name: str(value) for name, value in parameters.items() if "." in name},
+            set_points=set_points_in(parameters),
         )
+
+
+def label_in(parameters: Mapping[str, Any]) -> str:
+    """The label among a Procedure's stored parameters."""
+    return str(parameters.get("label") or "")
+
+
+def set_points_in(parameters: Mapping[str, Any]) -> dict[str, str]:
+    """A plan names a set point `instrument.setting`, and no parameter of a Procedure has a dot in its name."""
+    return {name: str(value) for name, value in parameters.items() if "." in name}
 
 
 def with_origins(result: Result, origins: Sequence[Origin]) -> Result:

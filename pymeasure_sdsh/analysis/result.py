@@ -1,12 +1,19 @@
 """What an analysis returns. Spectra are one-sided, and None stands for what the record cannot give."""
 
 from dataclasses import dataclass, field
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.short_repr import ShortRepr
 from pymeasure_sdsh.notices import Notice
-from pymeasure_sdsh.units import Quantity, quantity
+from pymeasure_sdsh.units import Quantity, quantity, si
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 def dbc_per_hz(phase_noise: np.ndarray) -> np.ndarray:
@@ -14,7 +21,7 @@ def dbc_per_hz(phase_noise: np.ndarray) -> np.ndarray:
     return 10 * np.log10(phase_noise / 2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Spectrum:
     """Rows that rise in frequency, about 200 a decade. Densities are in rad²/Hz."""
 
@@ -65,9 +72,16 @@ class Spectrum:
         """L(f) in dBc/Hz, a unit that pint lacks."""
         return dbc_per_hz(self.phase_noise.m_as("rad**2/Hz"))
 
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas table with the CSV's columns."""
+        return _notebook().dataframe(self)
 
-@dataclass(frozen=True)
-class Spur:
+    def __repr__(self) -> str:
+        return f"<Spectrum: {len(self.frequency)} rows, {_span(self)}>" if len(self.frequency) else "<Spectrum: empty>"
+
+
+@dataclass(frozen=True, repr=False)
+class Spur(ShortRepr):
     """A tone in the spectrum."""
 
     frequency: Quantity
@@ -82,8 +96,8 @@ class Spur:
         return float(10 * np.log10(self.phase_rms.m_as("rad") ** 2 / 2))
 
 
-@dataclass(frozen=True)
-class Linewidth:
+@dataclass(frozen=True, repr=False)
+class Linewidth(ShortRepr):
     """The laser's linewidths, in Hz."""
 
     intrinsic: Quantity | None
@@ -105,8 +119,8 @@ class Linewidth:
     """True where `beta` and `fwhm` rest on rows that are upper bounds."""
 
 
-@dataclass(frozen=True)
-class Stability:
+@dataclass(frozen=True, repr=False)
+class Stability(ShortRepr):
     """Integrals of the spectrum."""
 
     integrated_phase: Quantity | None
@@ -118,8 +132,8 @@ class Stability:
     """In Hz. Divide by the optical frequency for the fractional one."""
 
 
-@dataclass(frozen=True)
-class Fringes:
+@dataclass(frozen=True, repr=False)
+class Fringes(ShortRepr):
     """The records of one delay, and the fit to their fringes. Uncertainties are one standard deviation."""
 
     records: tuple[str, ...]
@@ -142,8 +156,8 @@ class Fringes:
     fitted: Quantity
 
 
-@dataclass(frozen=True)
-class Beat:
+@dataclass(frozen=True, repr=False)
+class Beat(ShortRepr):
     """The beat note of the first record and channel."""
 
     channels: tuple[str, ...]
@@ -163,8 +177,8 @@ class Beat:
     """The sampled signal's spectrum at `frequency`, in that unit squared per Hz: at most a few thousand points."""
 
 
-@dataclass(frozen=True)
-class CrossValidation:
+@dataclass(frozen=True, repr=False)
+class CrossValidation(ShortRepr):
     """KRR's grid search."""
 
     length_scales: Quantity
@@ -177,8 +191,8 @@ class CrossValidation:
     """The bands without training samples, as rows of (from, to) in Hz."""
 
 
-@dataclass(frozen=True)
-class NoiseTerm:
+@dataclass(frozen=True, repr=False)
+class NoiseTerm(ShortRepr):
     """One part of the system floor."""
 
     name: str
@@ -187,8 +201,8 @@ class NoiseTerm:
     """In rad²/Hz at each row of the spectrum, referred to the laser."""
 
 
-@dataclass(frozen=True)
-class SecondPath:
+@dataclass(frozen=True, repr=False)
+class SecondPath(ShortRepr):
     """Light that reaches the detector by another way, such as a reflection."""
 
     delay: Quantity
@@ -196,8 +210,8 @@ class SecondPath:
     """Its field, as a share of the main path's."""
 
 
-@dataclass(frozen=True)
-class TraceFit:
+@dataclass(frozen=True, repr=False)
+class TraceFit(ShortRepr):
     """An analyser's or an FFT's trace, and the line shape that was fitted to it."""
 
     record: str
@@ -225,8 +239,8 @@ class TraceFit:
     floor_db: np.ndarray
 
 
-@dataclass(frozen=True)
-class SpotNoise:
+@dataclass(frozen=True, repr=False)
+class SpotNoise(ShortRepr):
     """The noise at one offset, averaged over a band around it. All values are None outside the spectrum."""
 
     offset: Quantity
@@ -262,8 +276,8 @@ class SpotNoise:
         return None if self.high is None else float(dbc_per_hz(self.high.m_as("rad**2/Hz")))
 
 
-@dataclass(frozen=True)
-class LimitCheck:
+@dataclass(frozen=True, repr=False)
+class LimitCheck(ShortRepr):
     """A limit line, and how the spectrum stands to it."""
 
     file: str
@@ -283,7 +297,7 @@ class LimitCheck:
         return self.verdict == "pass"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """A laser's phase noise, with all that is needed to judge it."""
 
@@ -337,3 +351,44 @@ class Result:
     @property
     def noise_floor(self) -> Quantity | None:
         return self.fringes[0].noise_floor
+
+    def plot(self, **options: Any) -> "Figure":
+        """The matplotlib figure of this result. The options are those of `results.figures.spectrum_figure`."""
+        return _notebook().plot(self, **options)
+
+    def to_dataframe(self) -> "DataFrame":
+        """The spectrum under the CSV's headings. Its `attrs` hold `label`, `simulated`, `set_points` and `warnings`."""
+        frame = self.spectrum.to_dataframe()
+        frame.attrs = {
+            "label": self.label,
+            "simulated": self.simulated,
+            "set_points": dict(self.set_points),
+            "warnings": list(map(str, self.warnings)),
+        }
+        return frame
+
+    def __repr__(self) -> str:
+        parts = [f"{_span(self.spectrum)} by {self.settings.method}"]
+        if (width := self.linewidth.intrinsic) is not None:
+            bound = "at most " if self.linewidth.intrinsic_is_upper_bound else ""
+            parts.append(f"intrinsic linewidth {bound}{si(width.m_as('Hz'), 'Hz', 3)}")
+        if self.limit:
+            parts.append(f"limit: {self.limit.verdict}")
+        if self.simulated:
+            parts.append("simulated")
+        parts.append("1 warning" if len(self.warnings) == 1 else f"{len(self.warnings)} warnings")
+        return f"<Result{f' {self.label[:60]!r}' if self.label else ''}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        return _notebook().html(self)
+
+
+def _span(spectrum: Spectrum) -> str:
+    return " to ".join(si(offset, "Hz", 3) for offset in spectrum.frequency.m_as("Hz")[[0, -1]])
+
+
+def _notebook() -> ModuleType:
+    """Imported on first use, because `results` builds on the analysis and not the other way round."""
+    from pymeasure_sdsh.results import notebook
+
+    return notebook

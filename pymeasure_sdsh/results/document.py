@@ -9,6 +9,7 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.origin import label_in, set_points_in
 from pymeasure_sdsh.analysis.result import (
     Beat,
     CrossValidation,
@@ -27,6 +28,7 @@ from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, check_format_version
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.results import table
+from pymeasure_sdsh.results.codes import Code
 from pymeasure_sdsh.results.header import Header
 from pymeasure_sdsh.units import parse, quantity, ureg
 from pymeasure_sdsh.version import __version__
@@ -90,13 +92,13 @@ def write(path: Path, result: Result, header: Header) -> None:
         "method": result.settings.method,
         "warnings": list(result.warnings),
         "warning_codes": list(result.warning_codes),
-        "warning_bands_hz": [_plain(Notice.of(warning).band) for warning in result.warnings],
+        "warning_bands_hz": [plain(Notice.of(warning).band) for warning in result.warnings],
         "label": result.label,
         "simulated": result.simulated,
         "records": [record for fringes in result.fringes for record in fringes.records],
         "procedure": header.procedure,
-        "parameters": {name: _plain(value) for name, value in header.values.items()},
-        **_plain(result),
+        "parameters": {name: plain(value) for name, value in header.values.items()},
+        **plain(result),
         "spectrum_crc32": table.checksum(result.spectrum),
     }
     path.write_text(_dump(document) + "\n", encoding="utf-8")
@@ -107,18 +109,30 @@ def read(path: Path, rows: Path) -> Result:
     try:
         document = json.loads(path.read_bytes()) if path.stat().st_size <= MAX_BYTES else None
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}. Analyse its record again.") from error
+        raise _damaged(f"{path} is not valid JSON: {error}.") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a result of pymeasure-sdsh.")
     check_format_version(document.get("format_version"), FORMAT_VERSION, str(path))
     spectrum = table.read(rows)
     if table.checksum(spectrum) != document.get("spectrum_crc32"):
-        raise InputError(f"{rows} was changed, or does not belong to {path.name}. Analyse its record again.")
+        raise _damaged(f"{rows} was changed, or does not belong to {path.name}.")
     try:
         settings = Settings(**document["settings"])
+        if "set_points" not in document:
+            document |= _first_origin(document)
         return _build(Result, document, spectrum=spectrum, settings=settings, warnings=_warnings(document))
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Analyse its record again.") from error
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise _damaged(f"{path} is damaged ({error!r}).") from error
+
+
+def _damaged(fault: str) -> InputError:
+    return InputError(f"{fault} Analyse its record again.", code=Code.RESULT_DAMAGED)
+
+
+def _first_origin(document: dict[str, Any]) -> dict[str, Any]:
+    """The first release kept the label and the set points only among the Procedure's parameters."""
+    parameters = document.get("parameters", {})
+    return {"label": label_in(parameters), "set_points": set_points_in(parameters)}
 
 
 def _warnings(document: dict[str, Any]) -> tuple[Notice, ...]:
@@ -140,7 +154,8 @@ def _key(kind: type, name: str) -> tuple[str, str | None]:
     return (f"{name}_dbc_per_hz" if name.startswith("ssb_") else name), None
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A result or a part of one as strict JSON values, without the spectrum's rows."""
     if isinstance(value, Settings):
         return value.as_dict()
     if isinstance(value, Beat) and not value.amplitude.check("V"):
@@ -149,12 +164,12 @@ def _plain(value: Any) -> Any:
         kind, document = type(value), {}
         for name in (*_DERIVED.get(kind, ()), *(field.name for field in fields(value) if field.name != "spectrum")):
             (key, unit), item = _key(kind, name), getattr(value, name)
-            document[key] = _plain(item.m_as(unit) if unit and item is not None else item)
+            document[key] = plain(item.m_as(unit) if unit and item is not None else item)
         return document
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -162,10 +177,10 @@ def _beat_in_own_unit(beat: Beat) -> dict[str, Any]:
     """The keys that promise volts are null, and `unit`, `amplitude` and `psd` stand beside them."""
     unit = beat.amplitude.units
     return {
-        **_plain(replace(beat, amplitude=quantity(math.nan, "V"), psd=None)),
+        **plain(replace(beat, amplitude=quantity(math.nan, "V"), psd=None)),
         "unit": f"{unit:~C}",
-        "amplitude": _plain(beat.amplitude.magnitude),
-        "psd": _plain(beat.psd.m_as(unit**2 / ureg.Hz)),
+        "amplitude": plain(beat.amplitude.magnitude),
+        "psd": plain(beat.psd.m_as(unit**2 / ureg.Hz)),
     }
 
 
@@ -188,6 +203,8 @@ def _value(annotation: Any, unit: str | None, stored: Any) -> Any:
         return None if stored is None else _value(inner[0], unit, stored)
     if get_origin(annotation) is tuple:
         return tuple(_value(inner[0], unit, item) for item in stored)
+    if (kind := get_origin(annotation) or annotation) in (str, dict) and not isinstance(stored, kind):
+        raise TypeError(f"{stored!r:.40} is of the wrong type")
     if annotation in _UNITS:
         return _build(annotation, stored)
     if unit or annotation in (np.ndarray, float):

@@ -14,3 +14,14 @@ def header_lines(result: Result) -> dict[str, str]:
     if result.rf_power is not None:
         lines["RF power used"] = f"{result.rf_power.m_as('dBm'):g} dBm"
     return lines | result.set_points
+
+
+def name_of(result: Result) -> str:
+    """The label and the set points in one line. It is empty if the result has neither."""
+    return ", ".join(filter(None, [result.label, *(f"{name} = {value}" for name, value in result.set_points.items())]))
+
+
+def titled(result: Result, title: str) -> str:
+    """A figure's title, with the result's own name and the mark of a simulation."""
+    text = ": ".join(dict.fromkeys(filter(None, [title, name_of(result)])))
+    return f"SIMULATED  {text}".strip() if result.simulated else text

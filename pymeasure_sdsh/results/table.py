@@ -9,6 +9,7 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.result import Spectrum
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.results.codes import Code
 from pymeasure_sdsh.results.header import Header
 from pymeasure_sdsh.units import quantity
 
@@ -71,7 +72,8 @@ def read(path: Path) -> Spectrum:
         }
     except (KeyError, TypeError, ValueError, csv.Error) as error:
         raise InputError(
-            f"{path} is cut short, or another program has saved it in another layout. Analyse its record again."
+            f"{path} is cut short, or another program has saved it in another layout. Analyse its record again.",
+            code=Code.RESULT_DAMAGED,
         ) from error
     arrays = {name: quantity(values, unit) if unit else values for name, (values, unit) in stored.items()}
     return Spectrum(**{name: values != 0 if name in _FLAGS else values for name, values in arrays.items()})

@@ -11,14 +11,18 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.units import Quantity, quantity
 
 
+def check_rows_per_decade(count: int) -> int:
+    if not 1 <= count <= ROWS_PER_DECADE:
+        raise InputError(f"`rows_per_decade`: expected a number from 1 to {ROWS_PER_DECADE}, not {count}.")
+    return count
+
+
 def smoothed(result: Result, rows_per_decade: int) -> Result:
     """`result` with its spectrum and its budget averaged into `rows_per_decade` rows. All else stays as it is.
 
     The means are of the frequency noise, so that a spur keeps its power and is spread over the wider row.
     """
-    if not 1 <= rows_per_decade <= ROWS_PER_DECADE:
-        raise InputError(f"`rows_per_decade`: expected a number from 1 to {ROWS_PER_DECADE}, not {rows_per_decade}.")
-    if rows_per_decade == ROWS_PER_DECADE:
+    if check_rows_per_decade(rows_per_decade) == ROWS_PER_DECADE:
         return result
     old, bands = result.spectrum, Bands(result.spectrum)
     f = bands.frequency

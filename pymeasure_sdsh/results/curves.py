@@ -1,0 +1,125 @@
+"""The curves that a figure overlays: our results, and finished spectra from other instruments."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.merit.bands import DENSITY
+from pymeasure_sdsh.analysis.merit.codes import Code
+from pymeasure_sdsh.analysis.merit.level_files import read_levels
+from pymeasure_sdsh.analysis.merit.smoothing import check_rows_per_decade, smoothed
+from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.results.description import is_result
+from pymeasure_sdsh.results.files import JSON, load_result
+from pymeasure_sdsh.results.origin import name_of
+from pymeasure_sdsh.units import Quantity, quantity
+
+MAX_CURVES = 200
+"""The legend of more would be larger than the axes."""
+
+
+@dataclass(frozen=True, repr=False)
+class Curve:
+    """A one-sided S_φ against the offset, with its label. `result` is None for another instrument's spectrum."""
+
+    label: str
+    frequency: Quantity
+    phase_noise: Quantity
+    result: Result | None = None
+    path: Path | None = None
+
+    @classmethod
+    def of(cls, result: Result, path: Path | None = None) -> Self:
+        """A result's curve, under its label and set points, or else under the name of its file or first record."""
+        records = [record for fringes in result.fringes for record in fringes.records]
+        name = name_of(result) or (path or Path(records[0] if records else "Result")).stem
+        return cls(name, result.spectrum.frequency, result.spectrum.phase_noise, result, path)
+
+    def smoothed(self, rows_per_decade: int) -> Self:
+        """With the frequency noise averaged into at most so many rows a decade."""
+        if self.result:
+            return replace(self.of(smoothed(self.result, rows_per_decade), self.path), label=self.label)
+        f, noise = self.frequency.m_as("Hz"), self.phase_noise.m_as(DENSITY)
+        f, noise = f[np.isfinite(noise)], noise[np.isfinite(noise)]
+        _, rows, count = np.unique(
+            log_labels(f, check_rows_per_decade(rows_per_decade)), return_inverse=True, return_counts=True
+        )
+        centres = np.exp(np.bincount(rows, np.log(f)) / count)
+        means = np.bincount(rows, noise * f**2) / count / centres**2
+        return replace(self, frequency=quantity(centres, "Hz"), phase_noise=quantity(means, DENSITY))
+
+    def __repr__(self) -> str:
+        return f"<Curve {self.label!r}: {len(self.frequency)} rows>"
+
+
+Drawable: TypeAlias = Result | Curve | str | PathLike[str]
+
+
+def load_curve(path: str | PathLike[str], unit: str | None = None) -> Curve:
+    """Read a stored result, or another instrument's spectrum from a text file of offsets and levels.
+
+    `unit`, such as `"Hz^2/Hz"`, is that of the levels where the file does not say. Without it, such a file is refused
+    with the code `level-unit-unknown`.
+    """
+    path = Path(path)
+    if is_result(path) or path.suffix.lower() == JSON:
+        return Curve.of(load_result(path), path)
+    levels = read_levels(path, unit)
+    shown = np.isfinite(levels.frequency) & (levels.frequency > 0)  # an FFT starts at 0 Hz
+    order = np.argsort(levels.frequency[shown], kind="stable")
+    f, noise = levels.frequency[shown][order], levels.phase_noise[shown][order]
+    noise[np.isinf(noise)] = np.nan
+    # A cross-spectrum may have some negative rows. Levels in dB that were taken for linear ones are mostly negative.
+    if (noise > 0).sum() < 2 or (noise < 0).mean() > 0.25 or f[0] == f[-1]:
+        raise InputError(
+            f"{path} has too few offsets and levels above zero for a spectrum. If its levels are in dB, say so in their "
+            "unit, such as dBc/Hz.",
+            code=Code.BAD_LEVEL_FILE,
+        )
+    name = f"{path.stem}: {levels.heading}" if levels.columns > 2 else path.stem
+    return Curve(name, quantity(f, "Hz"), quantity(noise, DENSITY), path=path)
+
+
+def curves_of(items: Sequence[Drawable], labels: Sequence[str] | None = None) -> list[Curve]:
+    """A curve for each item. Without `labels`, those of one name are told apart by their method or their file."""
+    if not 0 < len(items) <= MAX_CURVES:
+        raise InputError(f"A figure shows from 1 to {MAX_CURVES} spectra, not {len(items)}.")
+    if labels and (isinstance(labels, str) or len(labels) != len(items)):
+        raise InputError(f"`labels`: give one for each of the {len(items)} spectra, in their order, or give none.")
+    curves = [_curve(item) for item in items]
+    return [replace(curve, label=str(name)) for curve, name in zip(curves, labels or _distinct(curves), strict=True)]
+
+
+def _curve(item: Drawable) -> Curve:
+    if isinstance(item, Curve):
+        return item
+    if isinstance(item, Result):
+        return Curve.of(item)
+    if isinstance(item, str | PathLike):
+        return load_curve(item)
+    raise InputError(f"A figure shows results, curves and their files, and not a {type(item).__name__}.")
+
+
+def _distinct(curves: list[Curve]) -> list[str]:
+    names = [curve.label for curve in curves]
+    for details in (
+        [curve.result.settings.method if curve.result else "" for curve in curves],
+        [curve.path.stem if curve.path else "" for curve in curves],
+        [curve.path.parent.name if curve.path else "" for curve in curves],
+        [str(number) for number in range(1, len(curves) + 1)],
+    ):
+        among = defaultdict(set)
+        for name, detail in zip(names, details, strict=True):
+            among[name].add(detail)
+        names = [
+            f"{name}, {detail}" if detail and len(among[name]) > 1 else name
+            for name, detail in zip(names, details, strict=True)
+        ]
+    return names

@@ -1,0 +1,106 @@
+"""What the spectrum figure draws in a panel. A `power` of 0 draws S_φ, and one of 2 draws S_ν = f² S_φ."""
+
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+
+from pymeasure_sdsh.analysis.merit.bands import DENSITY
+from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.results.curves import Curve
+from pymeasure_sdsh.results.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WARNING
+
+BETA_SLOPE = 8 * np.log(2) / np.pi**2
+"""The β-separation line is S_ν = 8 ln 2 f / π²."""
+_COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
+_MOST_INTERVALS = 3
+"""More shaded intervals than this hide one another's curves."""
+_BOUNDS_PER_DECADE = 15
+"""Marks of upper bounds that stand closer run together into a bar."""
+
+
+def draw_result(axes: Axes, result: Result, power: int) -> None:
+    """One result with all that explains it."""
+    spectrum, method = result.spectrum, result.settings.method
+    f = spectrum.frequency.m_as("Hz")
+    noise, low, high, model, inverse = (
+        getattr(spectrum, name).m_as(DENSITY) * f**power for name in ("phase_noise", "low", "high", "model", "inverse")
+    )
+    axes.plot(f, noise, color=BLUE, lw=0.9, zorder=4, label=method.upper())
+    axes.fill_between(f, low, high, color=BLUE, alpha=0.22, lw=0, zorder=3, label="95 % interval")
+    if method != "inv":
+        if result.delay is not None and np.isfinite(inverse).any():
+            axes.plot(f, inverse, color=GREY, lw=0.6, zorder=2, label="INV")
+        if np.isfinite(model).any():
+            axes.plot(f, model, color=ORANGE, lw=0.9, zorder=3.5, label="Model")
+        if (bridged := spectrum.bridged).any():
+            axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged by the model")
+    _draw_bounds(axes, f, noise, spectrum.upper_bound, RED, "Upper bound")
+    _draw_floor(axes, result, power)
+    if spurs := [spur for spur in result.spurs if f[0] <= spur.frequency.m_as("Hz") <= f[-1]]:
+        rows = [np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in spurs]
+        axes.plot(f[rows], 2 * noise[rows], "v", color="black", mfc="none", ms=4, mew=0.7, zorder=6, label="Spur")
+    spots = [(spot.offset.m_as("Hz"), spot.phase_noise.m_as(DENSITY)) for spot in result.spot_noise if spot.phase_noise]
+    if spots:
+        at, level = np.array(spots).T
+        axes.plot(at, level * at**power, "o", color="black", mfc="white", ms=3.5, mew=0.8, zorder=7, label="Spot noise")
+    if result.cross_validation and len(bands := result.cross_validation.excluded.m_as("Hz")):
+        spans = [(start, end - start) for start, end in bands]
+        across = axes.get_xaxis_transform()
+        axes.broken_barh(spans, (0, 1), transform=across, color="0.92", lw=0, zorder=0, label="Left out of training")
+
+
+def draw_curves(axes: Axes, curves: Sequence[Curve], power: int) -> list[Artist]:
+    """Overlay the curves, and return a line for each. Past seven, the colours run through a scale in their order."""
+    count = len(curves)
+    scale = matplotlib.colormaps["viridis"](np.linspace(0, 0.92, count))
+    colours = _COLOURS if count <= len(_COLOURS) else [to_hex(colour) for colour in scale]
+    lines: list[Artist] = []
+    for curve, colour in zip(curves, colours, strict=False):
+        f = curve.frequency.m_as("Hz")
+        noise = curve.phase_noise.m_as(DENSITY) * f**power
+        lines += axes.plot(f, np.where(noise > 0, noise, np.nan), color=colour, lw=0.9, zorder=4)
+        if curve.result:
+            spectrum = curve.result.spectrum
+            _draw_bounds(axes, f, noise, spectrum.upper_bound, colour)
+            if count <= _MOST_INTERVALS:
+                low, high = (values.m_as(DENSITY) * f**power for values in (spectrum.low, spectrum.high))
+                axes.fill_between(f, low, high, color=colour, alpha=0.18, lw=0, zorder=3)
+    results = [curve.result for curve in curves if curve.result]
+    if results and count <= _MOST_INTERVALS:
+        axes.fill_between([], [], [], color=GREY, alpha=0.35, lw=0, label="95 % interval")
+    if any(result.spectrum.upper_bound.any() for result in results):
+        axes.plot([], [], "v", color=GREY, ms=3, mew=0, label="Upper bound")
+    return lines
+
+
+def draw_limit(axes: Axes, line: Levels, power: int) -> None:
+    axes.plot(line.frequency, line.phase_noise * line.frequency**power, color=WARNING, lw=1.4, zorder=6, label="Limit")
+
+
+def draw_beta_line(axes: Axes) -> None:
+    f = np.array(axes.get_xlim())
+    axes.plot(f, BETA_SLOPE * f, color="0.45", lw=0.8, ls="-.", label="β-separation line")
+
+
+def _draw_bounds(axes: Axes, f: np.ndarray, noise: np.ndarray, bound: np.ndarray, colour: str, name: str = "") -> None:
+    if bound.any():
+        rows = np.flatnonzero(bound)
+        rows = rows[np.unique(np.floor(np.log10(f[rows]) * _BOUNDS_PER_DECADE), return_index=True)[1]]
+        axes.plot(f[rows], noise[rows], "v", color=colour, ms=4, mew=0, zorder=5, label=name)
+
+
+def _draw_floor(axes: Axes, result: Result, power: int) -> None:
+    f = result.spectrum.frequency.m_as("Hz")
+    floor, name = result.spectrum.system_floor.m_as(DENSITY), "System floor"
+    if not np.isfinite(floor).any():
+        # A result of the first release has only the detector's floor. This is the lower envelope of its term in INV.
+        delays = [fringes.delay.m_as("s") for fringes in result.fringes if fringes.delay is not None]
+        gain = 4 * np.sin(np.pi * np.minimum(f * max(delays), 0.5)) ** 2 if delays else 1.0
+        floor, name = result.spectrum.floor.m_as(DENSITY) / gain, "Detection floor"
+    if (floor > 0).any():
+        axes.plot(f, floor * f**power, color=RED, lw=0.9, ls=":", zorder=2, label=name)
