@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pymeasure_sdsh.cli import analyze, campaign, check, gui, info, measure, simulate
+from pymeasure_sdsh.cli import analyze, campaign, check, compare, gui, info, measure, simulate
 from pymeasure_sdsh.cli.console import name_settings, print_error
 from pymeasure_sdsh.version import __version__
 
@@ -18,6 +18,7 @@ COMMANDS = (
     measure.measure,
     analyze.analyze,
     info.info,
+    compare.compare,
     check.check,
     simulate.simulate,
     campaign.campaign,

@@ -9,6 +9,7 @@ import typer
 
 from pymeasure_sdsh.cli.console import print_lines, printable
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.spelling import WARNING_MARK
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.results import Curve
@@ -71,7 +72,7 @@ def compare(
     save_figure(figure, out, overwrite=overwrite)
     for curve in curves:
         for warning in curve.result.warnings if curve.result else ():
-            print_lines(f"WARNING: {curve.label}: {warning}")
+            print_lines(f"{WARNING_MARK}{curve.label}: {warning}")
     print_lines(f"Wrote {out}")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.codes import Code
-from pymeasure_sdsh.analysis.merit.level_files import read_levels
+from pymeasure_sdsh.analysis.merit.level_files import read_levels, seems_levels
 from pymeasure_sdsh.analysis.merit.smoothing import check_rows_per_decade, smoothed
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import InputError
@@ -21,6 +21,8 @@ from pymeasure_sdsh.results.files import JSON, load_result
 from pymeasure_sdsh.results.origin import name_of
 from pymeasure_sdsh.units import Quantity, quantity
 
+BETA_SLOPE = 8 * np.log(2) / np.pi**2
+"""The β-separation line is S_ν = 8 ln 2 f / π²."""
 MAX_CURVES = 200
 """The legend of more would be larger than the axes."""
 
@@ -34,6 +36,8 @@ class Curve:
     phase_noise: Quantity
     result: Result | None = None
     path: Path | None = None
+    colour: str | None = None
+    """Such as `#0072b2`. None leaves it to the figure."""
 
     @classmethod
     def of(cls, result: Result, path: Path | None = None) -> Self:
@@ -45,7 +49,10 @@ class Curve:
     def smoothed(self, rows_per_decade: int) -> Self:
         """With the frequency noise averaged into at most so many rows a decade."""
         if self.result:
-            return replace(self.of(smoothed(self.result, rows_per_decade), self.path), label=self.label)
+            result = smoothed(self.result, rows_per_decade)
+            return replace(
+                self, frequency=result.spectrum.frequency, phase_noise=result.spectrum.phase_noise, result=result
+            )
         f, noise = self.frequency.m_as("Hz"), self.phase_noise.m_as(DENSITY)
         f, noise = f[np.isfinite(noise)], noise[np.isfinite(noise)]
         _, rows, count = np.unique(
@@ -79,12 +86,17 @@ def load_curve(path: str | PathLike[str], unit: str | None = None) -> Curve:
     # A cross-spectrum may have some negative rows. Levels in dB that were taken for linear ones are mostly negative.
     if (noise > 0).sum() < 2 or (noise < 0).mean() > 0.25 or f[0] == f[-1]:
         raise InputError(
-            f"{path} has too few offsets and levels above zero for a spectrum. If its levels are in dB, say so in their "
-            "unit, such as dBc/Hz.",
+            f"{path} has too few offsets and levels above zero for a spectrum. If its levels are in dB, say so in "
+            "their unit, such as dBc/Hz.",
             code=Code.BAD_LEVEL_FILE,
         )
     name = f"{path.stem}: {levels.heading}" if levels.columns > 2 else path.stem
     return Curve(name, quantity(f, "Hz"), quantity(noise, DENSITY), path=path)
+
+
+def is_finished_spectrum(path: str | PathLike[str]) -> bool:
+    """Whether the file seems to be another instrument's noise spectrum, and no result, record or analyser's trace."""
+    return not is_result(Path(path)) and seems_levels(Path(path))
 
 
 def curves_of(items: Sequence[Drawable], labels: Sequence[str] | None = None) -> list[Curve]:
@@ -95,6 +107,19 @@ def curves_of(items: Sequence[Drawable], labels: Sequence[str] | None = None) ->
         raise InputError(f"`labels`: give one for each of the {len(items)} spectra, in their order, or give none.")
     curves = [_curve(item) for item in items]
     return [replace(curve, label=str(name)) for curve, name in zip(curves, labels or _distinct(curves), strict=True)]
+
+
+def floor_curve(result: Result) -> tuple[str, np.ndarray] | None:
+    """The floor to draw under a result: its name, and its S_φ in rad²/Hz at each row. None if none is known."""
+    spectrum = result.spectrum
+    floor, name = spectrum.system_floor.m_as(DENSITY), "System floor"
+    if not np.isfinite(floor).any():
+        # A result of the first release has only the detector's floor. This is the lower envelope of its term in INV.
+        f = spectrum.frequency.m_as("Hz")
+        delays = [fringes.delay.m_as("s") for fringes in result.fringes if fringes.delay is not None]
+        gain = 4 * np.sin(np.pi * np.minimum(f * max(delays), 0.5)) ** 2 if delays else 1.0
+        floor, name = spectrum.floor.m_as(DENSITY) / gain, "Detection floor"
+    return (name, floor) if (floor > 0).any() else None
 
 
 def _curve(item: Drawable) -> Curve:

@@ -21,10 +21,9 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results import layers
 from pymeasure_sdsh.results.axis_limits import Limits, level_limits, offset_limits, resolved
 from pymeasure_sdsh.results.codes import Code
-from pymeasure_sdsh.results.curves import Curve, Drawable, curves_of
+from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, Drawable, curves_of  # noqa: F401
 from pymeasure_sdsh.results.diagnostics import diagnostic_figure, draw_cross_validation  # noqa: F401
 from pymeasure_sdsh.results.document import FORMAT
-from pymeasure_sdsh.results.layers import BETA_SLOPE  # noqa: F401
 from pymeasure_sdsh.results.origin import titled
 from pymeasure_sdsh.results.style import (  # noqa: F401  (labs' copies of the example scripts import the colours here)
     BLUE,

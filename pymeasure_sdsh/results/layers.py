@@ -11,11 +11,9 @@ from matplotlib.colors import to_hex
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.level_files import Levels
 from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.results.curves import Curve
+from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, floor_curve
 from pymeasure_sdsh.results.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WARNING
 
-BETA_SLOPE = 8 * np.log(2) / np.pi**2
-"""The β-separation line is S_ν = 8 ln 2 f / π²."""
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
 _MOST_INTERVALS = 3
 """More shaded intervals than this hide one another's curves."""
@@ -40,7 +38,8 @@ def draw_result(axes: Axes, result: Result, power: int) -> None:
         if (bridged := spectrum.bridged).any():
             axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged by the model")
     _draw_bounds(axes, f, noise, spectrum.upper_bound, RED, "Upper bound")
-    _draw_floor(axes, result, power)
+    if floor := floor_curve(result):
+        axes.plot(f, floor[1] * f**power, color=RED, lw=0.9, ls=":", zorder=2, label=floor[0])
     if spurs := [spur for spur in result.spurs if f[0] <= spur.frequency.m_as("Hz") <= f[-1]]:
         rows = [np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in spurs]
         axes.plot(f[rows], 2 * noise[rows], "v", color="black", mfc="none", ms=4, mew=0.7, zorder=6, label="Spur")
@@ -60,7 +59,8 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], power: int) -> list[Artist]
     scale = matplotlib.colormaps["viridis"](np.linspace(0, 0.92, count))
     colours = _COLOURS if count <= len(_COLOURS) else [to_hex(colour) for colour in scale]
     lines: list[Artist] = []
-    for curve, colour in zip(curves, colours, strict=False):
+    for curve, default in zip(curves, colours, strict=False):
+        colour = curve.colour or default
         f = curve.frequency.m_as("Hz")
         noise = curve.phase_noise.m_as(DENSITY) * f**power
         lines += axes.plot(f, np.where(noise > 0, noise, np.nan), color=colour, lw=0.9, zorder=4)
@@ -92,15 +92,3 @@ def _draw_bounds(axes: Axes, f: np.ndarray, noise: np.ndarray, bound: np.ndarray
         rows = np.flatnonzero(bound)
         rows = rows[np.unique(np.floor(np.log10(f[rows]) * _BOUNDS_PER_DECADE), return_index=True)[1]]
         axes.plot(f[rows], noise[rows], "v", color=colour, ms=4, mew=0, zorder=5, label=name)
-
-
-def _draw_floor(axes: Axes, result: Result, power: int) -> None:
-    f = result.spectrum.frequency.m_as("Hz")
-    floor, name = result.spectrum.system_floor.m_as(DENSITY), "System floor"
-    if not np.isfinite(floor).any():
-        # A result of the first release has only the detector's floor. This is the lower envelope of its term in INV.
-        delays = [fringes.delay.m_as("s") for fringes in result.fringes if fringes.delay is not None]
-        gain = 4 * np.sin(np.pi * np.minimum(f * max(delays), 0.5)) ** 2 if delays else 1.0
-        floor, name = result.spectrum.floor.m_as(DENSITY) / gain, "Detection floor"
-    if (floor > 0).any():
-        axes.plot(f, floor * f**power, color=RED, lw=0.9, ls=":", zorder=2, label=name)

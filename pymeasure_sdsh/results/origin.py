@@ -24,4 +24,4 @@ def name_of(result: Result) -> str:
 def titled(result: Result, title: str) -> str:
     """A figure's title, with the result's own name and the mark of a simulation."""
     text = ": ".join(dict.fromkeys(filter(None, [title, name_of(result)])))
-    return f"SIMULATED  {text}".strip() if result.simulated else text
+    return f"{text} (SIMULATED)".strip() if result.simulated else text

@@ -2,7 +2,8 @@
 
 import math
 
-from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise, TraceFit
+from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise, Spur, TraceFit
+from pymeasure_sdsh.spelling import WARNING_MARK
 from pymeasure_sdsh.units import Quantity, si
 
 MAX_SPURS = 4
@@ -16,11 +17,11 @@ def summarize(result: Result) -> str:
     width = max(len(label) for label, _ in rows)
     lines = [f"{label:<{width}}  {text}" for label, text in rows]
     lines += [f"Note: {note}" for note in result.notes]
-    lines += [f"WARNING: {warning}" for warning in result.warnings]
+    lines += [WARNING_MARK + warning for warning in result.warnings]
     return "\n".join(lines)
 
 
-def headlines(result: Result) -> list[tuple[str, str]]:
+def headlines(result: Result, *, spurs: bool = True, spots: bool = True) -> list[tuple[str, str]]:
     """Labels and values, in ASCII but for the user's own text. What the record cannot give is left out."""
     spectrum, width, stability = result.spectrum, result.linewidth, result.stability
     records = sum(len(fringes.records) for fringes in result.fringes)
@@ -59,18 +60,12 @@ def headlines(result: Result) -> list[tuple[str, str]]:
     if finite := [pair for pair in deviations if math.isfinite(pair[0].magnitude)]:
         deviation, time = min(finite)
         rows.append(("Allan deviation", f"{_text(deviation, 'Hz')} at {_text(time, 's')}, its lowest"))
-    if result.spurs:
-        strongest = sorted(result.spurs, key=lambda spur: -spur.power_dbc)[:MAX_SPURS]
-        spurs = [
-            f"{_text(spur.frequency, 'Hz', 4)} ({spur.power_dbc:.1f} dBc, {spur.origin})"
-            for spur in result.spurs
-            if spur in strongest
-        ]
-        rest = len(result.spurs) - len(spurs)
-        rows.append(("Spurs", ", ".join(spurs) + (f" and {rest} weaker" if rest else "")))
+    if spurs and result.spurs:
+        rows.append(("Spurs", _strongest(result.spurs)))
     if result.recommended_delay is not None:
         rows.append(("Recommended delay", _text(result.recommended_delay, "s", 2)))
-    rows += [(f"Noise at {_text(spot.offset, 'Hz', 6)}", spot_text(spot)) for spot in result.spot_noise]
+    if spots:
+        rows += [(f"Noise at {_text(spot.offset, 'Hz', 6)}", spot_text(spot)) for spot in result.spot_noise]
     if result.limit:
         rows.append(("Limit", f"{result.limit.verdict.upper()}. {result.limit.reason}"))
     return rows
@@ -106,6 +101,16 @@ def _origin(result: Result) -> list[tuple[str, str]]:
     if result.set_points:
         rows.append(("Set points", ", ".join(f"{name} = {value}" for name, value in result.set_points.items())))
     return rows
+
+
+def _strongest(spurs: tuple[Spur, ...]) -> str:
+    strongest = sorted(spurs, key=lambda spur: -spur.power_dbc)[:MAX_SPURS]
+    text = ", ".join(
+        f"{_text(spur.frequency, 'Hz', 4)} ({spur.power_dbc:.1f} dBc, {spur.origin})"
+        for spur in spurs
+        if spur in strongest
+    )
+    return f"{text} and {len(spurs) - MAX_SPURS} weaker" if len(spurs) > MAX_SPURS else text
 
 
 def _trace(trace: TraceFit) -> list[tuple[str, str]]:

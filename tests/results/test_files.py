@@ -6,21 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from beats import LEVEL, RATE, codes, level
+from beats import LEVEL, level
 from pymeasure.experiment import Results
 
-from pymeasure_sdsh import InputError, Notice, analyze, load_result, save_result
-from pymeasure_sdsh.analysis.result import NoiseTerm, SecondPath
+from pymeasure_sdsh import InputError, Notice, load_result, save_result
+from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.quoting import quoted
+from pymeasure_sdsh.analysis.result import NoiseTerm, SecondPath, TraceFit
 from pymeasure_sdsh.results import figures, summarize
 from pymeasure_sdsh.results.files import check_name
 from pymeasure_sdsh.units import quantity
 
 FIXTURE = Path(__file__).parents[1] / "formats" / "v1" / "result.json"
-
-
-@pytest.fixture(scope="module")
-def result():
-    return analyze(codes(), sample_rate=RATE, integration_band=("1 kHz", "1 MHz"), folds=5)
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +58,24 @@ def log(result):
     )
 
 
+@pytest.fixture(scope="module")
+def traced(result):
+    """A smoothed result of a trace, with spot noise, a limit line and all that says where it came from."""
+    hz, levels = quantity(1.0, "Hz"), np.array([-60.0, 0.0, -60.0])
+    widths, f = (2e3 * hz, None), np.array([79e6, 80e6, 81e6]) * hz
+    fit = TraceFit("a.csv", 8e7 * hz, 1e3 * hz, "hann", None, [1e4, 1e6] * hz, *widths, 0.4, "dBm", f, *[levels] * 3)
+    marked = replace(
+        result,
+        settings=replace(result.settings, spot_offsets=["1 Hz"], rows_per_decade=20),
+        beat=None,
+        traces=(fit,),
+        rf_frequency=quantity(80, "MHz").to("Hz"),
+        rf_power=quantity(-3.0, "dBm"),
+        set_points={"laser.current": "80 mA"},
+    )
+    return quoted(marked, Levels("limit.csv", np.array([1e4, 1e6]), np.array([1e-7, 1e-9])))
+
+
 def assert_same(a, b):
     if is_dataclass(a):
         for field in fields(a):
@@ -78,7 +93,9 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize(("which", "suffix"), [("result", ".csv"), ("sparse", ".json"), ("log", ".csv")])
+@pytest.mark.parametrize(
+    ("which", "suffix"), [("result", ".csv"), ("sparse", ".json"), ("log", ".csv"), ("traced", ".csv")]
+)
 def test_all_of_a_result_comes_back(request, tmp_path, which, suffix):
     saved = request.getfixturevalue(which)
     save_result(saved, tmp_path / "new" / "1550.12nm", plot=False)
@@ -251,3 +268,13 @@ def test_other_units_are_not_shown_as_volts(result, tmp_path, unit):
     assert_same(loaded.beat, beat)
     panel = figures.diagnostic_figure(loaded).axes[0]
     assert "V" not in panel.get_title() + panel.get_ylabel()
+
+
+def test_the_json_quotes_the_spot_noise_and_the_verdict(traced, tmp_path):
+    document = json.loads(save_result(traced, tmp_path / "r", plot=False)[-1].read_bytes())
+    spots = {spot["offset_hz"]: spot for spot in document["spot_noise"]}
+    assert spots[1]["ssb_phase_noise_dbc_per_hz"] is None
+    assert spots[1e6]["ssb_phase_noise_dbc_per_hz"] == pytest.approx(10 * np.log10(LEVEL / 2e12), abs=0.5)
+    assert spots[1e6]["frequency_noise_hz2_per_hz"] == pytest.approx(LEVEL, rel=0.1)
+    assert (document["limit"]["verdict"], document["limit"]["passed"]) == ("fail", False)
+    assert "2 kHz at -3 dB (RBW 1 kHz)" in summarize(traced)

@@ -20,6 +20,7 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records.readers.text import cells, encoding
 
 MAX_BYTES = 10 << 20
+_HEAD = 1 << 17
 _LONGEST_LINE = 2000
 _SEPARATORS = (";", "\t", "|", cells.WHITESPACE, ",")
 _COMMENT = re.compile(r'[\s"]*(?:[#%!]|//)')
@@ -73,6 +74,26 @@ def read_levels(path: Path, unit: str | None = None) -> Levels:
         code = error.code if error.code == Code.UNIT_UNKNOWN else Code.BAD_LEVEL_FILE
         raise InputError(f"{path}: {error}", code=code) from None
     return Levels(str(path), frequency, found.phase_noise(frequency, levels), len(columns), headings[place])
+
+
+def seems_levels(path: Path) -> bool:
+    """Whether the file's head names a unit of noise, or has the widening steps of a spectrum's offsets.
+
+    A record and an analyser's trace have neither. Only the head is read, so this is quick for a file of any size.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(_HEAD)
+        lines = cells.normalise(encoding.decode(data)).splitlines() if encoding.is_text(data[:4096]) else []
+        header, rows = _table([line[:_LONGEST_LINE] for line in (lines[:-1] if len(data) == _HEAD else lines)])
+        if density_units("\n".join([*header, *(cell.unit for cell in rows[0])])):
+            return True
+        offsets = tuple(row[0] for row in rows)
+        steps = np.diff(_numbers(offsets, cells.decimal_marks([[cell.number for cell in offsets]])[0]))
+    except (OSError, InputError):
+        return False
+    early, late = (np.median(part) for part in (steps[: steps.size // 4 + 1], steps[-(steps.size // 4 + 1) :]))
+    return bool(steps.min() >= 0 and late > 3 * early > 0)
 
 
 def _lines(path: Path) -> list[str]:
