@@ -2,9 +2,11 @@
 
 import codecs
 import difflib
+import locale
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
+from itertools import accumulate
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -17,6 +19,11 @@ from pymeasure_sdsh import units
 from pymeasure_sdsh.errors import InputError, check_format_version
 
 MAX_BYTES = 1 << 20
+MAX_DEPTH = 32
+"""Of a key's parts, and of tables and lists within each other. tomllib's time and memory grow with its square."""
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|#[^\n]*' r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?", re.S
+)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -67,9 +74,14 @@ def _reads(convert: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(read)
 
 
+def _as_text(value: Any) -> Any:
+    """People type `250e6` with or without quotes."""
+    return str(value) if isinstance(value, int | float) else value
+
+
 def reads(unit: str, *, positive: bool = True) -> BeforeValidator:
     """For `Annotated[float, reads("A"), writes("A")]`: text or a quantity becomes a plain number in `unit`."""
-    return _reads(lambda value: (units.positive if positive else units.magnitude)(value, unit, _UNNAMED))
+    return _reads(lambda value: (units.positive if positive else units.magnitude)(_as_text(value), unit, _UNNAMED))
 
 
 def writes(unit: str) -> PlainSerializer:
@@ -102,7 +114,7 @@ Pause = Annotated[float, pydantic.Field(ge=0), reads("s", positive=False), write
 """A time that may be zero."""
 Volts = Annotated[float, reads("V"), writes("V")]
 Dbm = Annotated[float, reads("dBm", positive=False), writes("dBm")]
-Delay = Annotated[float, _reads(lambda value: units.delay_seconds(value, _UNNAMED)), writes("s")]
+Delay = Annotated[float, _reads(lambda value: units.delay_seconds(_as_text(value), _UNNAMED)), writes("s")]
 """A time, or a length of standard fibre; seconds inside."""
 Count = Annotated[int, _reads(count)]
 File = Annotated[Path, AfterValidator(_beside_the_file)]
@@ -156,18 +168,35 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than 1 MB, so it is not a file of settings. Check the path.")
     try:
-        text, guessed = data.decode(_encoding(data)), False
+        text, code_page = data.decode(_encoding(data)), None
     except UnicodeDecodeError:
-        text, guessed = data.decode("latin-1"), True
+        code_page = _code_page()
+        text = data.decode(code_page, "replace")
     text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    _check_depth(text, path)
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, str(error))}") from None
-    # The common code pages agree on the micro and degree signs. Any other letter outside a comment would be a guess.
-    if guessed and not re.sub("[µ°]", "", repr(table)).isascii():
+    # Read as cp1252, a word of another alphabet becomes a run of accented letters, which no western word has.
+    if code_page and re.search("\ufffd|[^\0-\x7f]{3}" if code_page == "cp1252" else "\ufffd", repr(table)):
         raise InputError(f"{path} has letters in an unknown code page. Save it as UTF-8.")
     return table
+
+
+def _check_depth(text: str, path: str | PathLike[str]) -> None:
+    bare = _STRING_OR_COMMENT.sub("x", text)
+    if any(key.count(".") >= MAX_DEPTH for key in re.split(r"[\n=,\[\]{}]", bare)):
+        raise InputError(f"{path} has a key beyond the limit of {MAX_DEPTH} parts. Check that it is the right file.")
+    steps = (1 if bracket in "[{" else -1 for bracket in re.findall(r"[\[\]{}]", bare))
+    if max(accumulate(steps), default=0) > MAX_DEPTH:
+        raise InputError(f"{path} nests tables or lists beyond the limit of {MAX_DEPTH} levels. Check its brackets.")
+
+
+def _code_page() -> str:
+    """The one in which a Windows editor on this computer saves. Elsewhere it is taken to be the western one."""
+    own = locale.getencoding()
+    return own if re.fullmatch(r"cp\d{3,4}", own) else "cp1252"
 
 
 def _encoding(data: bytes) -> str:

@@ -87,6 +87,8 @@ class Source:
     path: Path
     progress: Progress
     resources: ExitStack = field(default_factory=ExitStack)
+    kind: str | None = None
+    """What the user says that the file holds: `beat`, `trace`, `phase` or `frequency`."""
 
     def open(self, path: Path | None = None) -> BinaryFile:
         return BinaryFile(self.resources.enter_context((path or self.path).open("rb")))

@@ -24,6 +24,7 @@ class Code(StrEnum):
 
     # Warnings
     AVERAGED = "scope-averaged"
+    INTERPOLATED = "scope-interpolated"
     SCREEN_TRACE = "screen-trace"
     RATE_DOUBTFUL = "sample-rate-doubtful"
     RATE_OVERRIDDEN = "sample-rate-overridden"

@@ -1,5 +1,7 @@
 """Our own record format: raw ADC codes, their scaling and a snapshot of the bench, in HDF5."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -28,7 +30,7 @@ drive for a second detector, and a logged phase or frequency for volts."""
 class RecordWriter:
     """Takes a record's channels block by block."""
 
-    def __init__(self, file: "h5py.File") -> None:
+    def __init__(self, file: h5py.File) -> None:
         self._file = file
 
     def add(self, channel: Channel, *, dark: bool = False, background: bool = False) -> None:
@@ -105,7 +107,7 @@ def write_record(path: Path) -> Iterator[RecordWriter]:
         yield RecordWriter(file)
 
 
-def read(file: "h5py.File") -> Record:
+def read(file: h5py.File) -> Record:
     """The record in an open file of ours, which must stay open while it is read."""
     attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
     check_format_version(attrs.get("format_version"), FORMAT_VERSION, "it")
@@ -127,15 +129,15 @@ def read(file: "h5py.File") -> Record:
     )
 
 
-def _response(group: "h5py.Group") -> Response:
+def _response(group: h5py.Group) -> Response:
     return Response(group["frequency_hz"][()], group["gain"][()], bool(group.attrs["has_phase"]))
 
 
-def _channels(group: "h5py.Group") -> tuple[Channel, ...]:
+def _channels(group: h5py.Group) -> tuple[Channel, ...]:
     return tuple(_channel(group[str(index)]) for index in range(len(group)))
 
 
-def _channel(codes: "h5py.Dataset") -> Channel:
+def _channel(codes: h5py.Dataset) -> Channel:
     attrs = codes.attrs
     return Channel(
         name=attrs["name"],

@@ -11,11 +11,11 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import refusals, registry
+from pymeasure_sdsh.records import refusals, registry, trace_or_record
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.codes import Code
-from pymeasure_sdsh.records.readers import signatures
-from pymeasure_sdsh.records.readers.numpy_files import read_raw
+from pymeasure_sdsh.records.readers import archives, raw, signatures, unknown
+from pymeasure_sdsh.records.readers.text.encoding import is_text
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.units import QuantityLike, positive, si
 
@@ -29,19 +29,26 @@ def open_record(
     sample_rate: QuantityLike | None = None,
     raw_type: str | None = None,
     progress: Progress = silent,
+    kind: str | None = None,
 ) -> Record:
     """Open a file of any known format, recognised by its content. Close the record, or use it in a `with` block.
 
     :param sample_rate: for a file that states none. It overrides the file's own, with a warning.
-    :param raw_type: the NumPy type of a file with no header, such as `int16`, `>i2`, `complex64` or `ci16`.
+    :param raw_type: the NumPy type of a file with no header, such as `int16`, `>i2`, `cf32` or `cu8`.
     :param progress: called while text is converted or an archive is unpacked.
+    :param kind: `trace` for a table of frequencies and levels that does not say so itself. `beat`, `phase` and
+        `frequency` keep a table from being taken for a trace.
     """
     path = Path(path)
     rate = None if sample_rate is None else positive(sample_rate, "Hz", "sample_rate")
-    source = Source(path, progress)
+    source = Source(path, progress, kind=kind)
     with source.resources:
         with refusals.naming(path):
             record = _read(source, raw_type)
+            if kind == "trace":
+                record = trace_or_record.as_traces(record)
+            elif kind is None and rate is None and record.channels:
+                trace_or_record.refuse_unmarked_trace(record)
             if not (channels := _checked(record.channels, path)) and not record.traces:
                 raise refusals.not_analogue()
             dark, background = _checked(record.dark, path), _checked(record.background, path)
@@ -64,26 +71,32 @@ def open_record(
 def _read(source: Source, raw_type: str | None) -> Record:
     if source.path.is_dir():
         raise InputError("it is a folder. Give a file in it.", code=Code.UNREADABLE)
-    if not (head := signatures.read_head(source.path)):
-        raise InputError("it is empty. Copy or save it again.", code=Code.DAMAGED)
+    head = signatures.read_head(source.path)
     if raw_type is None and (own := registry.find(source.path, head)):
         return source.resources.enter_context(own.read(source.path))
-    reader = signatures.identify(source.path, head)
-    if raw_type is not None:
-        # The first samples of a raw file can look like text, or like Rigol's four-byte marks.
-        if reader not in (None, "rigol:read", signatures.TEXT) or signatures.has_rows(head):
+    if refusal := unknown.foreign(source.path, head):
+        raise refusal
+    if archives.is_gzip(head):
+        source = archives.gunzip(source)
+        head = signatures.read_head(source.path)
+    if not head:
+        raise InputError("it is empty. Copy or save it again.", code=Code.DAMAGED)
+
+    read = signatures.certain(source.path, head)
+    if read or signatures.has_rows(head):
+        if raw_type is not None:
             raise InputError(
                 "it has a format of its own. Leave out `raw_type`, which is for files with no header.",
                 code=Code.WRONG_RAW_TYPE,
             )
-        return read_raw(source, raw_type)
-    if reader is None:
-        raise InputError(
-            "its format is unknown, or its start is damaged. If it is raw samples, give `raw_type` (such as int16) and "
-            "`sample_rate`. Otherwise save it as CSV; of Siglent's .bin layouts, only the SDS1000X-E's is read.",
-            code=Code.UNKNOWN_FORMAT,
-        )
-    return signatures.load(reader)(source)
+        return read(source) if read else trace_or_record.read_text(source, head)
+    if (raw_type := raw.ENDINGS.get(source.path.suffix.casefold()) if raw_type is None else raw_type) is not None:
+        return raw.read(source, raw_type)
+    if is_text(head):
+        return trace_or_record.read_text(source, head)
+    if read := signatures.likely(source.path, head):
+        return read(source)
+    raise unknown.refusal(head)
 
 
 def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:

@@ -66,6 +66,19 @@ def as_segments(parts: Sequence[Channel]) -> Channel:
     return replace(parts[0], segments=len(parts), read=lambda segment, a, b: parts[segment].read(0, a, b))
 
 
+def complex_channel(name: str, real: Channel, imaginary: Channel) -> Channel:
+    """Two channels of one gain as the parts of one. Their offsets go into the codes, since an offset is real."""
+    zero = complex(real.offset, imaginary.offset) / real.gain if real.offset or imaginary.offset else 0
+
+    def read(segment: int, start: int, stop: int) -> np.ndarray:
+        part = real.read(segment, start, stop)
+        codes = part.astype(np.result_type(part, np.complex64))
+        codes.imag = imaginary.read(segment, start, stop)
+        return codes + zero if zero else codes
+
+    return replace(real, name=name, read=read, offset=0.0, rails=None)
+
+
 @dataclass(frozen=True)
 class Record:
     """What one acquisition or one file holds. Close it, or use it in a `with` block."""
@@ -125,7 +138,7 @@ class Record:
         for wanted, spell in ((name, str), (name.strip(), str.casefold), (bare, str.casefold)):
             if len(found := [c for c in self.channels if spell(c.name.strip()) == spell(wanted)]) == 1:
                 return found[0]
-        names = ", ".join(repr(channel.name) for channel in self.channels)
+        names = ", ".join(repr(channel.name) for channel in self.channels) or "only traces"
         raise InputError(
             f"{self.path or 'The record'} has no channel {name!r}. It has {names}.", code=Code.NO_SUCH_CHANNEL
         )

@@ -1,5 +1,7 @@
 """What every reader says of a file that is no whole, plain record. `naming` puts the file's name in front."""
 
+import errno
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +12,11 @@ from pymeasure_sdsh.records.codes import Code
 
 AVERAGED = Notice(
     "The oscilloscope averaged several acquisitions, which removes phase noise. Acquire in sample mode.", Code.AVERAGED
+)
+INTERPOLATED = Notice(
+    "The oscilloscope interpolated between its samples. The file's rate is not the ADC's, and above half the ADC's "
+    "rate the record holds nothing that was measured. Switch sin(x)/x interpolation off.",
+    Code.INTERPOLATED,
 )
 
 
@@ -29,6 +36,8 @@ def naming(path: Path) -> Iterator[None]:
             f"{path}: its format has to be loaded whole, and it does not fit in memory.", code=Code.OVER_LIMIT
         ) from error
     except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            raise no_room().about(str(path)) from error
         if isinstance(error, OSError) and error.errno and error.strerror:
             raise InputError(f"{path}: it cannot be read: {error.strerror}.", code=Code.UNREADABLE) from error
         raise InputError(
@@ -50,7 +59,9 @@ def peak_detect() -> InputError:
 
 def spectrum() -> InputError:
     return InputError(
-        "it holds a spectrum, not a record in time. Save the channel's waveform instead.", code=Code.SPECTRUM
+        "it holds a spectrum, not a record in time. Save the channel's waveform, or export the spectrum as text, "
+        "which is read as a trace.",
+        code=Code.SPECTRUM,
     )
 
 
@@ -67,6 +78,20 @@ def truncated(claimed: int, held: int, what: str = "bytes") -> InputError:
 
 def damaged(cause: str) -> InputError:
     return InputError(f"it is damaged or truncated ({cause}). Copy or save it again.", code=Code.DAMAGED)
+
+
+def over_limit(part: str, limit: str) -> InputError:
+    return InputError(
+        f"its {part} is beyond the limit of {limit}. Check that it is the right file.", code=Code.OVER_LIMIT
+    )
+
+
+def no_room() -> InputError:
+    return InputError(
+        f"it unpacks to more than the disk has free in {tempfile.gettempdir()}. Free some space there, or point the "
+        "environment variable TMPDIR to a larger disk.",
+        code=Code.OVER_LIMIT,
+    )
 
 
 def missing_extra(what: str, extra: str) -> InputError:

@@ -115,6 +115,19 @@ def siglent():
     return packed(0x800, "<", fields) + 2 * (CODES + 128).astype("u1").tobytes()
 
 
+def new_siglent(version=4, width=2):
+    """CH2, whose volts are 0.01 code - 0.5, and CH4 with the codes negated. Version 4 has a 10:1 probe."""
+    step = 256 ** (width - 1)
+    scale, offset = (25, 0.05) if version == 4 else (250, -0.5)
+    fields = [(4, "4I", 0, 1, 0, 1), (488, "IdI", CODES.size, 250, 10), (576, "4dB", 10, 10, 10, 10, width - 1)]
+    fields += [(616, "5I", 10, *4 * [25 * step])] if version > 2 else []
+    for n in range(4):
+        fields += [(20 + 40 * n, "d8I", scale, 7, 0, 1, 1, 0, 1, 0, 1), (180 + 40 * n, "dI", offset, 8)]
+    start = struct.pack("<II", 4, 0x1000) if version == 4 else struct.pack("<I", version)
+    header = (start + packed(0x800, "<", fields)[4:]).ljust(0x1000 if version == 4 else 0x800, b"\0")
+    return header + ((np.r_[CODES, -CODES].astype(int) + 128) * step).astype(f"<u{width}").tobytes()
+
+
 def rs_facts(**changes):
     """Two channels. As int8, the first one's volts are 0.01 code - 0.5."""
     return {

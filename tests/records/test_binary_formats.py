@@ -84,7 +84,7 @@ def test_a_float32_interval_is_rounded_only_to_a_rate_that_it_stands_for(save):
         (files.wfm(1, frames=3), VOLTS.reshape(3, -1)),
         (files.wfm(frames=3, summary=1), VOLTS.reshape(3, -1)[:2]),
         (files.keysight_bin(labels=[b"1", b"1"]), [VOLTS, VOLTS + 1]),
-        (files.wfm(storage=1, meta=b"tekmeta!IQ_span"), [VOLTS[::2] + 0.01j * CODES[1::2]]),
+        (files.wfm(storage=1, meta=b"tekmeta!IQ_span"), [VOLTS[::2] + 1j * VOLTS[1::2]]),
     ],
     ids=["sequence", "FastFrame", "FastFrame 1", "summary frame", "Keysight", "IQ"],
 )
@@ -93,10 +93,10 @@ def test_segments_and_iq(save, content, expected):
     assert_allclose(volts, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("stated", "warnings"), [(RATE, 0), (RATE / 2, 1)])
-def test_an_iq_rate_that_contradicts_the_time_axis_draws_a_warning(save, stated, warnings):
+@pytest.mark.parametrize(("stated", "rate", "warnings"), [(RATE, RATE, 0), (RATE / 2, RATE / 2, 0), (1e6, RATE / 2, 1)])
+def test_an_iq_rate_that_contradicts_the_time_axis_draws_a_warning(save, stated, rate, warnings):
     record = load(save(files.wfm(storage=1, meta=b"IQ_sampleRate\x03" + struct.pack("<d", stated))))[0]
-    assert (record.channels[0].sample_rate_hz, len(record.warnings)) == (RATE, warnings)
+    assert (record.channels[0].sample_rate_hz, len(record.warnings)) == (rate, warnings)
 
 
 REFUSED = [
@@ -115,7 +115,7 @@ REFUSED = [
     (files.keysight_bin(kind=2), "peak-detect"),
     (files.keysight_bin(x_unit=6), "spectrum"),
     (files.keysight_bin(labels=[], logic=True), "no analogue"),
-    (b"\x04\0\0\0" + bytes(5000), "Siglent"),
+    (b"\x04\0\0\0" + bytes(5000), "seems to start with a header"),
     (b"", "empty"),
 ]
 

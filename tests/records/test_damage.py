@@ -9,7 +9,7 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 from records import scope_files as files
 from records.scope_files import CODES, load
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 from pymeasure_sdsh import InputError
 
@@ -36,6 +36,8 @@ FILES = {
     "isf": files.isf(),
     "bin": files.keysight_bin(labels=[b"1", b"2"]),
     "siglent": files.siglent(),
+    "siglent 4": files.new_siglent(),
+    "wav": written(lambda buffer: wavfile.write(buffer, 48_000, CODES)),
     "npy": written(lambda buffer: np.save(buffer, CODES)),
     "npz": written(lambda buffer: np.savez_compressed(buffer, beat=CODES)),
     "mat4": written(lambda buffer: savemat(buffer, {"A": CODES}, format="4")),

@@ -73,7 +73,7 @@ def test_a_spectrums_axis_is_no_log(save):
     record = load(save("Time (s),CH1 (V),Frequency (Hz),FFT (dBV)", TIME, CODES / 100, LOG, CODES))[0]
     assert [channel.name for channel in record.channels] == ["CH1"]
     with pytest.raises(InputError) as caught:
-        load(save("Frequency,Level", LOG, CODES / 100))
+        load(save("Frequency,Level", LOG, CODES / 100), kind="beat")
     assert caught.value.code == "file-is-spectrum"
 
 

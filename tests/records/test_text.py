@@ -117,6 +117,24 @@ DIALECTS = {
     "Tek dat": (text("600\n4e-9\n100\n0.25\n", rows("{v}")), ["CH1"]),
     "LabVIEW": (text("Version\t2\nSeparator\tTab\nDelta_X\t4.0E-9\nX_Value\tbeat\n", rows("\t{v}")), ["beat"]),
     "Yokogawa": (text('"BlockSize",600\n"SampleRate",250000000\n"HUnit","s"\n"HOffset",-1\n', rows(",{v},")), ["CH1"]),
+    "Yokogawa, two channels": (
+        text(
+            '"TraceName","CH1","CH3"\n"VUnit","mV","V"\n"HResolution",4E-9,4E-9\n"HUnit","s","s"\n'
+            '"Date","2020/01/02","2020/01/02"\n"Time","12:00:01","12:00:01"\n\n',
+            rows(",{mv},{w}"),
+        ),
+        ["CH1", "CH3"],
+    ),
+    "LabVIEW, two channels": (
+        text(
+            "Y_Unit_Label\tVolts\tVolts\nX_Dimension\tTime\tTime\nX0\t0\t0\nDelta_X\t4,0E-9\t4,0E-9\n"
+            "***End_of_Header***\t\t\nX_Value\ta\tb\tComment\n",
+            commas(rows("\t{v}\t{w}")),
+        ),
+        ["a", "b"],
+    ),
+    "DSView": (text("; Sample rate: 250 MHz\n 0 (Unit: mV), 1 (Unit: V)\n", rows("{mv},{w}")), ["0", "1"]),
+    "a unit outranks its heading": (text("Frequency\tA\n(ms)\t(V)\n\n", rows("{t:.6f}\t{v}", 1e3)), ["A"]),
     "PyMeasure": ("#Procedure: <lab.Trace>\n#Parameters:\n#Data:\n" + CLEAN, ["CH1"]),
     "pandas numbers": (text("0,1\n", PLAIN), ["CH1"]),
     "a time for each channel": (
@@ -189,10 +207,11 @@ def test_a_channel_that_ends_early_is_kept(read):
     [
         (text("", [*rows("{v}")[:300], "", *rows("{v}")[301:]]), "1 empty row"),
         ("Acquisition Mode,Average\n" + CLEAN, "averaged"),
+        (text("Type:,interpolation\nXInc:,4E-9\nData:,\n", rows("{v}")), "interpolated"),
         (text("fs = 250 MHz\nSample,CH1\n", rows("{t:.0f},{v}", 2 * RATE)), "rises by 2"),
         (text("Time (s),CH1\n", rows("{t:.3f},{v}", start=0)), "too few digits"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_doubts_are_stated(read, content, warning):
     assert warning in read(content)[0].warnings[0]
@@ -320,4 +339,4 @@ REFUSED = {
 def test_refused_by_name(read, case):
     content, cause = REFUSED[case]
     with pytest.raises(InputError, match=rf"a\.csv: .*{cause}"):
-        read(content)
+        read(content, kind="beat" if cause == "spectrum" else None)  # a spectrum would be read as a trace

@@ -1,12 +1,13 @@
 """Any HDF5 file: our own, Keysight's, MAT v7.3, or a lab's plain datasets."""
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 
 from pymeasure_sdsh.records import hdf5, refusals
@@ -16,8 +17,13 @@ from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Channel, Record, as_segments, part_of
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
+if TYPE_CHECKING:
+    import h5py
+
 
 def read(source: Source) -> Record:
+    import h5py  # slow to import
+
     file = source.resources.enter_context(h5py.File(source.path, "r"))
     if _plain(file.attrs.get("format")) == hdf5.FORMAT:
         return hdf5.read(file)
@@ -31,7 +37,7 @@ def read(source: Source) -> Record:
     for name in names:
         if not name.startswith("#"):  # MATLAB's own bookkeeping
             _add(variables, name, file[name])
-    return variables.record("MAT v7.3" if source.open().peek(0, 6) == b"MATLAB" else "HDF5", source.progress)
+    return variables.record("MAT v7.3" if source.open().peek(0, 6) == b"MATLAB" else "HDF5", source)
 
 
 def _read_keysight(waveforms: h5py.Group) -> Record:
@@ -53,9 +59,11 @@ def _read_keysight(waveforms: h5py.Group) -> Record:
             channel = replace(channel, name=name, sample_rate_hz=rate_from_interval(facts["XInc"]))
             if (dtype := group[keys[0]].dtype).kind != "f":  # floats are volts already, whatever YInc says
                 channel = replace(channel, gain=facts["YInc"], offset=facts["YOrg"], rails=full_scale(dtype))
-            channels.append(channel)
+            channels.append(replace(channel, unit=headings.si_unit(str(facts.get("YUnits", "V")))))
             if kind == keysight.AVERAGE:
                 warnings.add(refusals.AVERAGED)
+            if (facts.get("SavedInterpFactor") or 1) > 1:
+                warnings.add(refusals.INTERPOLATED)
     if not channels:
         raise refusal
     return Record(tuple(channels), "Keysight h5", warnings=tuple(warnings))
@@ -78,7 +86,7 @@ def _add_attributes(variables: Variables, prefix: str, node: h5py.HLObject) -> N
 
 
 def _add(variables: Variables, name: str, node: h5py.HLObject) -> None:
-    if not isinstance(node, h5py.Dataset):
+    if not hasattr(node, "shape"):  # a group
         _add_attributes(variables, name + "/", node)
     elif _plain(node.attrs.get("MATLAB_class")) in ("char", "logical") or "MATLAB_empty" in node.attrs:
         return

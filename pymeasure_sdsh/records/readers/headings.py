@@ -74,6 +74,12 @@ def signal_unit(unit: str) -> tuple[float, str] | None:
     return (1.0, "") if _BARE.fullmatch(unit) else None
 
 
+def si_unit(unit: str) -> str:
+    """The unit of a binary file's values, whose header spells it `unit` with no prefix. None stated is volts."""
+    worth, name = signal_unit(unit or "V") or (None, "")
+    return name if worth == 1 else ""
+
+
 def is_unit(text: str) -> bool:
     return bool(seconds(text) or signal_unit(text) or _SPECTRAL.fullmatch(text))
 

@@ -1,6 +1,7 @@
 """The `.bin` layout that Keysight (`AG10`) and Rigol (`RG01`, `RG03`) share."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
@@ -11,7 +12,9 @@ from pymeasure_sdsh.records.timebase import rate_from_interval
 
 PEAK_DETECT, AVERAGE = 2, 3
 NOT_ANALOGUE = (4, 5, 6)  # two histograms, and logic
-_HERTZ = 6
+_AMPERES, _HERTZ = 4, 6
+_PADDING = 128
+"""More bytes than this after the last waveform are samples that the header did not count."""
 _VOLTS, _MAXIMA, _MINIMA = 1, 2, 3
 
 
@@ -25,7 +28,7 @@ def read(source: Source) -> Record:
     found: dict[str, list[Channel]] = defaultdict(list)
     refusal, warnings = refusals.not_analogue(), set()
     for number in range(1, waveforms + 1):
-        length, kind, buffers, points, interval, x_unit, name = file.unpack("<4I16xd8xI60x16s", position)
+        length, kind, buffers, points, interval, x_unit, y_unit, name = file.unpack("<4I16xd8xII56x16s", position)
         if length < 128:
             raise refusals.damaged("a waveform's header is too short")
         position += length
@@ -41,17 +44,24 @@ def read(source: Source) -> Record:
             elif content == _VOLTS and kind not in NOT_ANALOGUE:
                 file.require(start + points * width)
                 if width != 4 or size != points * width:
-                    raise InputError(
-                        "its header's counts disagree with its data, as some Rigol MSO5000 firmware writes them. "
-                        "Save the record as CSV.",
-                        code=Code.DAMAGED,
-                    )
+                    raise _false_counts()
                 channel = file.channel(label(name) or f"CH{number}", start, "<f4", points, rate_from_interval(interval))
-                found[channel.name].append(channel)
+                found[channel.name].append(replace(channel, unit="A" if y_unit == _AMPERES else "V"))
                 if kind == AVERAGE:
                     warnings.add(refusals.AVERAGED)
             file.require(position)
+    rigol = cookie.startswith(b"RG")
+    if rigol and file.size - position > _PADDING:
+        raise _false_counts()
     if not found:
         raise refusal
-    vendor = "Keysight" if cookie.startswith(b"AG") else "Rigol"
+    vendor = "Rigol" if rigol else "Keysight"
     return Record(tuple(map(as_segments, found.values())), f"{vendor} bin", warnings=tuple(warnings))
+
+
+def _false_counts() -> InputError:
+    return InputError(
+        "its header's counts disagree with its data, as some Rigol MSO5000 firmware writes them. "
+        "Save the record as CSV.",
+        code=Code.DAMAGED,
+    )

@@ -8,6 +8,7 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source, full_scale, label
 from pymeasure_sdsh.records.codes import Code
+from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
@@ -21,6 +22,7 @@ _TEMPLATE_2 = {
     "zero": (160, "f"),
     "vertical": (156, "f4x2f"),
     "interval": (176, "f"),
+    "y_unit": (196, "48s"),
     "unit": (244, "48s"),
     "kind": (316, "2H"),
     "source": (344, "H"),
@@ -34,6 +36,7 @@ _TEMPLATE_1 = {
     "zero": (290, "f"),
     "vertical": (120, "f4x2h"),
     "interval": (134, "f"),
+    "y_unit": (154, "48s"),
     "unit": (202, "48s"),
     "kind": (270, "2H"),
     "source": (296, "H"),
@@ -86,4 +89,5 @@ def read(source: Source) -> Record:
     limits = np.iinfo(dtype)
     rails = (float(low), float(high)) if limits.min <= low < 0 < high <= limits.max else full_scale(dtype)
     warnings = (refusals.AVERAGED,) if header["sweeps"][0] > 1 else ()
-    return Record((replace(channel, gain=gain, offset=-zero, rails=rails),), "LeCroy trc", warnings=warnings)
+    channel = replace(channel, gain=gain, offset=-zero, rails=rails, unit=headings.si_unit(label(header["y_unit"][0])))
+    return Record((channel,), "LeCroy trc", warnings=warnings)

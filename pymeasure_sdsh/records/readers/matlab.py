@@ -7,9 +7,8 @@ import numpy as np
 
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source, label
-from pymeasure_sdsh.records.readers.table import complex_channel
 from pymeasure_sdsh.records.readers.variables import Variables
-from pymeasure_sdsh.records.record import Record
+from pymeasure_sdsh.records.record import Record, complex_channel
 
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _V5_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 14, 15, 16, 17, 18}
@@ -46,7 +45,7 @@ def read_v4(source: Source) -> Record:
                 variables.add_stored(name, (columns, rows), file, start + size, dtype, dtype.itemsize)
                 pairs = zip(real, variables.arrays[name], strict=True)
                 variables.arrays[name] = [complex_channel(name, *pair) for pair in pairs]
-    return variables.record("MAT v4", source.progress)
+    return variables.record("MAT v4", source)
 
 
 def read_v5(source: Source) -> Record:
@@ -59,7 +58,7 @@ def read_v5(source: Source) -> Record:
     for name, value in loadmat(file.stream).items():
         if not name.startswith("__"):
             _add(variables, name, value)
-    return variables.record("MAT v5", source.progress)
+    return variables.record("MAT v5", source)
 
 
 def _check_elements(file: BinaryFile, order: str, position: int, end: int, *, padded: bool) -> None:

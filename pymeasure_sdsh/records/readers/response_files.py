@@ -14,6 +14,7 @@ from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
+from pymeasure_sdsh.records.readers.text.reader import read_numbers
 from pymeasure_sdsh.records.response import Response
 
 _LOWEST_TOP_HZ = 1e5
@@ -71,8 +72,6 @@ def _touchstone(source: Source) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _table(source: Source) -> tuple[np.ndarray, np.ndarray, bool]:
-    from pymeasure_sdsh.records.readers.text.reader import read_numbers  # pandas is slow to import
-
     layout, rows = read_numbers(source)
     columns = list(zip(layout.titles, rows.T, strict=True))
     if len(columns) > 2 and not columns[0][0][1] and (np.diff(rows[:, 0]) == 1).all() and rows[0, 0] in (0, 1):

@@ -11,6 +11,7 @@ from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text.encoding import decode
+from pymeasure_sdsh.records.readers.text.reader import read_columns
 from pymeasure_sdsh.records.record import Channel, Record, part_of
 from pymeasure_sdsh.records.timebase import even_spacing, rate_from_interval
 
@@ -80,7 +81,9 @@ def read(source: Source) -> Record:
             code=Code.UNREADABLE,
         )
     header_path, samples_path = (other, source.path) if is_samples(source.path) else (source.path, other)
-    text = decode(source.open(header_path).peek(0, _HEADER_LIMIT))
+    if (file := source.open(header_path)).size > _HEADER_LIMIT:
+        raise refusals.over_limit("header", f"{_HEADER_LIMIT >> 20} MB")
+    text = decode(file.peek(0, file.size))
     header = _parse(text)
     modes = header.text("DecimationMode") + header.text("TraceArithmetics") + header.text("TraceType")
     if "PEAK" in modes or "ENVELOPE" in modes or header.count("InterleavedTraceCount") > 1:
@@ -139,8 +142,6 @@ def _binary_traces(file: BinaryFile, header: _Header, samples: int) -> list[Chan
 
 
 def _text_traces(source: Source, header: _Header, samples: int) -> list[Channel]:
-    from pymeasure_sdsh.records.readers.text.reader import read_columns
-
     channels, segments = len(header.slots()), header.count("NumberOfAcquisitions", 1)
     file = source.open()
     if header.dtype().itemsize == 1 and not re.fullmatch(r"[-+\d.,;eE\s]*", decode(file.peek(0, 4096))):

@@ -12,7 +12,7 @@ from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
-from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.records.record import Channel, Record, complex_channel
 from pymeasure_sdsh.records.timebase import CoarseTimes, even_spacing
 from pymeasure_sdsh.units import si
 
@@ -40,7 +40,9 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
     axes = _axes(columns)
     signals = [index for index in range(len(columns)) if index not in axes and not spectral[index]]
     if any(spectral) and (spectral[0] or not signals or not axes):
-        raise refusals.spectrum()
+        raise InputError(
+            'it seems to hold a spectrum. If it is the trace of a beat, give `kind="trace"`.', code=Code.SPECTRUM
+        )
     if not signals:
         raise InputError(
             " ".join(["it holds times but no signal.", *warnings, "Export the beat's channel again."]),
@@ -69,18 +71,6 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
     if {names, names[::-1]} & _IQ_NAMES and len({(c.gain, c.samples, c.sample_rate_hz) for c in channels}) == 1:
         channels = [complex_channel("IQ", *channels[:: 1 if names in _IQ_NAMES else -1])]
     return Record(tuple(channels), format, warnings=tuple(dict.fromkeys(notes)))
-
-
-def complex_channel(name: str, real: Channel, imaginary: Channel) -> Channel:
-    """Two channels of one gain as the parts of one."""
-
-    def read(segment: int, start: int, stop: int) -> np.ndarray:
-        part = real.read(segment, start, stop)
-        codes = part.astype(np.result_type(part, np.complex64))
-        codes.imag = imaginary.read(segment, start, stop)
-        return codes
-
-    return replace(real, name=name, read=read, rails=None)
 
 
 def clip_over_range(channel: Channel) -> Channel:
@@ -231,8 +221,8 @@ def _rate(axis: Column, progress: Progress, notes: list[str]) -> float | None:
                 unit = f"the unknown unit {axis.unit!r}" if axis.unit else "no unit"
                 notes.append(
                     refusals.doubtful_rate(
-                        f"The column {name!r} has {unit}, so it gives no rate. Give `sample_rate`, unless the file "
-                        "is a spectrum."
+                        f"The column {name!r} has {unit}, so it gives no rate. If it is a time, give "
+                        '`sample_rate`. If it is a frequency, the file is a spectrum: give `kind="trace"`.'
                     )
                 )
             elif not axis.unit:

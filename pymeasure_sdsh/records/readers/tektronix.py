@@ -11,8 +11,8 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source, full_scale, label
 from pymeasure_sdsh.records.codes import Code
-from pymeasure_sdsh.records.readers.table import complex_channel
-from pymeasure_sdsh.records.record import Channel, Record
+from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.record import Channel, Record, complex_channel
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 # Where each version keeps its vertical axis, its time axis and its first frame's curve offsets.
@@ -33,7 +33,7 @@ def read_wfm(source: Source) -> Record:
     order = "<" if mark == b"\x0f\x0f" else ">"
     vertical, horizontal, curve = _WFM_OFFSETS[version]
     width, buffer, name, more_frames = file.unpack(order + "BI20x32sI", 15)
-    gain, zero, code, storage = file.unpack(order + "dd56xii", vertical)
+    gain, zero, y_unit, code, storage = file.unpack(order + "dd4x20s32xii", vertical)
     interval, unit = file.unpack(order + "d12x20s", horizontal)
     first, last, frame_bytes = file.unpack(order + "4xII4xI", curve)  # leaves out the pre- and post-charge points
     end = buffer + (more_frames + 1) * frame_bytes
@@ -50,7 +50,8 @@ def read_wfm(source: Source) -> Record:
 
     file.require(end)
     summary = more_frames and version != b"001" and file.unpack(order + "H", 154)[0]
-    dtype, rate = order + _WFM_TYPES[code], rate_from_interval(interval)
+    dtype = order + _WFM_TYPES[code]
+    rate, warnings = _iq_rate(interval, keys, order) if parts == 2 else (rate_from_interval(interval), ())
     channels = [
         file.channel(
             label(name) or "Waveform",
@@ -64,20 +65,23 @@ def read_wfm(source: Source) -> Record:
         )
         for part in range(parts)
     ]
-    channel = replace(channels[0], gain=gain, offset=zero, rails=full_scale(dtype))
-    if parts == 2:
-        channel = complex_channel(channel.name, channel, channels[1])
-    warnings = []
-    if match := re.search(rb"IQ_sampleRate\x03(.{8})", keys, re.S):
-        (stated,) = struct.unpack(order + "d", match[1])
-        if not math.isclose(stated, rate, rel_tol=1e-4):
-            warnings.append(
-                refusals.doubtful_rate(
-                    f"The IQ settings state {stated:g} S/s, but the time axis gives {rate:g} S/s, which was used. "
-                    "If that is wrong, give `sample_rate`."
-                )
-            )
-    return Record((channel,), "Tektronix wfm", warnings=tuple(warnings))
+    unit = headings.si_unit(label(y_unit))
+    channels = [replace(channel, gain=gain, offset=zero, rails=full_scale(dtype), unit=unit) for channel in channels]
+    channel = complex_channel(channels[0].name, *channels) if parts == 2 else channels[0]
+    return Record((channel,), "Tektronix wfm", warnings=warnings)
+
+
+def _iq_rate(interval_s: float, keys: bytes, order: str) -> tuple[float, tuple[str, ...]]:
+    """The rate of I and Q pairs, and warnings. An oscilloscope's interval is from an I to its Q."""
+    rate = rate_from_interval(interval_s) / 2
+    if not (match := re.search(rb"IQ_sampleRate\x03(.{8})", keys, re.S)):
+        return rate, ()
+    (stated,) = struct.unpack(order + "d", match[1])
+    for candidate in (rate, 2 * rate):
+        if math.isclose(stated, candidate, rel_tol=1e-4):
+            return candidate, ()
+    text = f"The IQ settings state {stated:g} S/s, but the time axis gives {rate:g} S/s, which was used."
+    return rate, (refusals.doubtful_rate(f"{text} If that is wrong, give `sample_rate`."),)
 
 
 def read_isf(source: Source) -> Record:
@@ -98,7 +102,11 @@ def read_isf(source: Source) -> Record:
             if "average mode" in preamble.casefold():
                 warnings.add(refusals.AVERAGED)
     if not channels:
-        raise refusals.peak_detect() if envelope else refusals.damaged("it has no binary curve")
+        raise (
+            refusals.peak_detect()
+            if envelope
+            else refusals.damaged(f"no binary curve starts within the limit of {_ISF_HEADER:,} bytes")
+        )
     return Record(tuple(channels), "Tektronix isf", warnings=tuple(warnings))
 
 
@@ -125,6 +133,7 @@ def _isf_channel(file: BinaryFile, preamble: str, start: int, count: int) -> Cha
     samples = count // dtype.itemsize
     if (claimed := int(_keyword(preamble, "NR_P", "0"))) > samples:
         raise refusals.truncated(claimed, samples, "samples")
+    unit = headings.si_unit(_keyword(preamble, "YUN", "V"))
     interval, gain, code, zero = (float(_keyword(preamble, key)) for key in ("XIN", "YMU", "YOF", "YZE"))
     channel = file.channel(description.split(",")[0] or "Waveform", start, dtype, samples, rate_from_interval(interval))
-    return replace(channel, gain=gain, offset=zero - code * gain, rails=full_scale(dtype))
+    return replace(channel, gain=gain, offset=zero - code * gain, rails=full_scale(dtype), unit=unit)

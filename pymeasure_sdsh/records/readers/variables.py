@@ -9,9 +9,8 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
-from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
-from pymeasure_sdsh.records.binary import BinaryFile
+from pymeasure_sdsh.records.binary import BinaryFile, Source
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.table import Column, clip_over_range, to_record
@@ -20,7 +19,7 @@ from pymeasure_sdsh.records.timebase import rate_from_interval
 
 MOST_CHANNELS = 64
 _RATE = re.compile(r"(?:fs|srate|rate|sampl(?:e|ing)(?:rate|freq|frequency))(?:hz)?")
-_INTERVAL = re.compile(r"(?:dt|tinterval|xinc|xincrement|xdelta|sampl(?:e|ing)(?:interval|period))s?")
+_INTERVAL = re.compile(r"(?:dt|tinterval|xinc|xincrement|xdelta|spacing|sampl(?:e|ing)(?:interval|period))s?")
 
 
 @dataclass
@@ -60,8 +59,8 @@ class Variables:
 
         self.add(name, shape, trace)
 
-    def record(self, format: str, progress: Progress) -> Record:
-        """The longest arrays are the record."""
+    def record(self, format: str, source: Source) -> Record:
+        """The longest arrays are the record. Those of a trace stay as they are, with their units in the metadata."""
         if not self.arrays:
             raise InputError("it holds no array of numbers.", code=Code.NO_WAVEFORM)
         longest = max(traces[0].samples for traces in self.arrays.values())
@@ -73,7 +72,10 @@ class Variables:
                 warnings.append(
                     Notice(f"The array {path!r} was left out: it is shorter than the others.", Code.LEFT_OUT)
                 )
-        return to_record(columns, format, progress, warnings)
+        if source.kind == "trace":
+            channels, units = tuple(column.channel for column in columns), [column.unit for column in columns]
+            return Record(channels, format, metadata={"column_units": units}, warnings=tuple(warnings))
+        return to_record(columns, format, source.progress, warnings)
 
     def _columns(self, path: str, traces: list[Channel]) -> list[Column]:
         facts = {
@@ -85,7 +87,8 @@ class Variables:
             raise refusals.spectrum()
         numbers = {key: value for key, value in facts.items() if isinstance(value, float)}
         rates = [value for key, value in numbers.items() if _RATE.fullmatch(key)]
-        rates += [rate_from_interval(value) for key, value in numbers.items() if _INTERVAL.fullmatch(key)]
+        parts = 2 if facts.get("waveformtype") == "IQ" else 1  # Tektronix's interval is from an I to its Q
+        rates += [rate_from_interval(value * parts) for key, value in numbers.items() if _INTERVAL.fullmatch(key)]
         if not all(isclose(rate, rates[0], rel_tol=1e-6) for rate in rates):
             raise InputError(
                 "its variables state different sample rates. Save it with only the record's own.", code=Code.AMBIGUOUS
@@ -93,6 +96,8 @@ class Variables:
 
         group, _, leaf = path.rpartition("/")
         name, unit = headings.split(group if group and leaf == "Data" else leaf)
+        if not (unit or headings.is_time(name)):
+            unit = str(facts.get("verticalunits", facts.get("yunits", "")))
         columns = []
         for number, trace in enumerate(traces, 1):
             if trace.samples < (claimed := numbers.get("length", 0) if "tinterval" in numbers else 0):

@@ -14,7 +14,9 @@ from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.layout import Layout
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
-_INTERVAL = r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|dt"
+_INTERVAL = (
+    r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|hresolution|dt"
+)
 _RATE = r"sampl(?:e|ing)[ _]?(?:rate|frequency)|acquisition[ _]?rate|fs"
 _GATE_TIME = r"gate(?:[ _]?time)?"
 _SAMPLES = r"record[ _]?length|segmentsize|(?:number of )?(?:samples|points)"
@@ -22,8 +24,10 @@ _SEGMENTS = r"segments|fastframe count"
 _MODE = r"(?:acq\w*[ _]?(?:mode|type)|^type|point format|pt[ _]fmt)\W+"
 _PEAK = re.compile(rf"{_MODE}(?:env|peak|pdet|min.?max)|(?:peak.?detect|envelope)(?:\W*$| (?:acquisition )?mode)", re.I)
 _AVERAGED = re.compile(rf"{_MODE}aver|\b(?:[2-9]|[1-9]\d+) averages", re.I)
+_INTERPOLATED = re.compile(r"^\W*type\W+interpolat", re.I)
+_IQ = re.compile(r"^\W*(?:IQ_\w|waveform type\W+IQ\b)", re.I)
 _GATED = re.compile(r"^gating\W+(?!0[.,]?0* ?% to 100)\d", re.I)
-_SPECTRUM = re.compile(r"(?:horizontal |\b[xh][- _]?)units?\W+(?:[kmg]?hz|hertz)\b", re.I)
+_SPECTRUM = re.compile(r"(?:horizontal |\b[xh][- _]?)units?\W+(?:[kmg]?hz|hertz)\b|^x_dimension\W+freq", re.I)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Header:
     segments: int
     warnings: list[str]
     metadata: dict[str, float]
+    iq_by_turns: bool
+    """Whether rows hold I and Q by turns, as in Tektronix's export of an IQ record."""
 
 
 def is_result(text: str) -> bool:
@@ -80,10 +86,13 @@ def read_header(layout: Layout) -> Header:
         return next((int(value) for value in found if value.is_integer()), None)
 
     samples = None if any(map(_GATED.search, lines)) else count(_SAMPLES)  # a gate saves a part of the record
-    warnings: list[str] = [refusals.AVERAGED] if any(map(_AVERAGED.search, lines)) else []
+    marks = {refusals.AVERAGED: _AVERAGED, refusals.INTERPOLATED: _INTERPOLATED}
+    warnings: list[str] = [warning for warning, mark in marks.items() if any(map(mark.search, lines))]
     gates = [value * s for value, unit in _values(_GATE_TIME, lines, layout) if (s := headings.seconds(unit or "s"))]
     metadata = {"gate_time_s": gates[0]} if gates else {}
-    return Header(rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings, metadata)
+    return Header(
+        rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings, metadata, any(map(_IQ.search, lines))
+    )
 
 
 def _number(text: str, layout: Layout) -> float | None:

@@ -19,7 +19,7 @@ from pymeasure_sdsh.records.readers.text.encoding import encoding_of
 from pymeasure_sdsh.records.readers.text.header import Header, is_result, read_header
 from pymeasure_sdsh.records.readers.text.layout import HEAD, Layout, find_layout
 from pymeasure_sdsh.records.readers.text.rows import RowParser
-from pymeasure_sdsh.records.record import Record, part_of
+from pymeasure_sdsh.records.record import Channel, Record, complex_channel, part_of
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
 MOST_TABLE_BYTES = 64 << 20
@@ -29,6 +29,11 @@ _EDGE_ROWS = 100
 
 def read(source: Source) -> Record:
     columns, header = read_columns(source)
+    if header.iq_by_turns and len(columns) <= 2:
+        *times, values = columns
+        i, q = (_every_second(values.channel, first) for first in (0, 1))
+        columns = [replace(column, channel=_every_second(column.channel, 0)) for column in times]
+        columns.append(replace(values, channel=complex_channel(i.name, i, q)))
     return replace(to_record(columns, "text", source.progress, header.warnings), metadata=header.metadata)
 
 
@@ -36,10 +41,7 @@ def read_numbers(source: Source) -> tuple[Layout, np.ndarray]:
     """A short table that is no record, such as a gain against frequency: its layout, and a row of numbers a line."""
     with _opened(source) as (file, stream):
         if file.size > MOST_TABLE_BYTES:
-            raise InputError(
-                f"it is larger than the {MOST_TABLE_BYTES >> 20} MB that such a table may have. Check the path.",
-                code=Code.OVER_LIMIT,
-            )
+            raise refusals.over_limit("size", f"{MOST_TABLE_BYTES >> 20} MB for such a table")
         layout = _layout(stream, fewest_rows=2)
         return layout, np.concatenate(list(RowParser(layout).blocks(stream)))
 
@@ -127,6 +129,17 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
     return [_without_preamble(columns[0])] if len(columns) == 1 else columns, replace(header, warnings=warnings)
 
 
+def _every_second(channel: Channel, first: int) -> Channel:
+    if channel.samples % 2:
+        raise refusals.damaged("its rows hold I and Q by turns, and their number is odd")
+    return replace(
+        channel,
+        samples=channel.samples // 2,
+        sample_rate_hz=channel.sample_rate_hz and channel.sample_rate_hz / 2,
+        read=lambda segment, start, stop: channel.read(segment, 2 * start, 2 * stop)[first::2],
+    )
+
+
 def _without_preamble(column: Column) -> Column:
     """Tektronix's `.dat` starts with bare numbers: the length, the interval and a few more."""
     channel, head = column.channel, column.head()
@@ -145,7 +158,14 @@ def _layout(stream: io.TextIOWrapper, fewest_rows: int = 3) -> Layout:
             "it is a result (a spectrum), not a record. Give the record that it was made from.", code=Code.RESULT
         )
     lines = cells.normalise(head).split("\n")
-    layout = find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines, fewest_rows)
+    try:
+        layout = find_layout(lines[:-1] if len(head) == HEAD and len(lines) > 1 else lines, fewest_rows)
+    except InputError as error:
+        if error.code == Code.NO_WAVEFORM and len(head) == HEAD:
+            raise refusals.over_limit(
+                "header", f"{HEAD:,} characters, within which rows of numbers must start"
+            ) from None
+        raise
     stream.seek(0)
     for _ in range(layout.first_line):
         stream.readline()

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import TextIO
 
 import numpy as np
-import pandas as pd
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
@@ -58,6 +57,8 @@ class RowParser:
             yield block
 
     def _parse_plain(self, text: str) -> np.ndarray | None:
+        import pandas as pd  # slow to import
+
         layout = self._layout
         spare = [layout.width, layout.width + 1]  # for trailing separators
         types = dict.fromkeys(range(layout.width), "category") | dict.fromkeys(layout.columns + spare, "float64")

@@ -10,11 +10,16 @@ _NEAR = 5
 """Headings stand within this many lines of the numbers."""
 _NO_UNIT = {"", "-", "--", "value", "sequence"}
 _SETTING = re.compile(r"[:=]\s*(?:[-+.]?\d|$)")
+_NAMES_KEY = re.compile(r"trace ?name", re.I)
+_UNITS_KEY = re.compile(r"(?:v|y|vertical)[ _]?units?(?:_label)?:?", re.I)
+_LABELLED_LINES = 100
 
 
 def find_titles(header: list[str], separator: str, columns: list[int]) -> list[tuple[str, str]]:
     """A row of names and a row of units may stand in either order, and notes may follow them."""
     rows = [_headings(line, separator, columns) for line in reversed(header[-_NEAR:])]
+    if columns[0]:  # `HUnit,s,s` and `X_Dimension,Time,Time` speak of each signal's axis
+        rows = [row for row in rows if not all(headings.is_time(cell) or headings.seconds(cell) for cell in row)]
     units = [""] * len(columns)
     # With one column of numbers, a setting such as `HUnit,s` would pass for a row of units.
     if unit_row := next(filter(_is_unit_row, rows if len(columns) > 1 else rows[:1]), None):
@@ -24,6 +29,11 @@ def find_titles(header: list[str], separator: str, columns: list[int]) -> list[t
     timed = [row for near, row in enumerate(rows) if _names_time(row) and not (near and _has_values(row))]
     names = next(iter(timed or filter(_is_name_row, rows[:1])), [""] * len(columns))
     titles = [(name, unit or own) for (name, own), unit in zip(map(headings.split, names), units, strict=True)]
+    stated_names, stated_units = (_labelled(key, header, separator, columns) for key in (_NAMES_KEY, _UNITS_KEY))
+    titles = [
+        (other_name or name, unit or other_unit)
+        for (name, unit), other_name, other_unit in zip(titles, stated_names, stated_units, strict=True)
+    ]
 
     # A comment may give the unit that the heading lacks: `# time in us`.
     stated = re.findall(r"\b(?:time|t)[\s_]*(?:in |units?\W+|[(\[/_])\s*([^\s,;)\]]+)", "\n".join(header[-50:]), re.I)
@@ -32,6 +42,15 @@ def find_titles(header: list[str], separator: str, columns: list[int]) -> list[t
     if stated and len(titles) > 1 and not unit and (not name or headings.is_time(name)):
         titles[0] = (name, stated[-1])
     return titles
+
+
+def _labelled(key: re.Pattern[str], header: list[str], separator: str, columns: list[int]) -> list[str]:
+    """Each column's cell in a header line such as `VUnit,V,mV`, whose label stands above the time or above nothing."""
+    for line in reversed(header[-_LABELLED_LINES:]):
+        row = cells.split(line[:20_000], separator)
+        if row and key.fullmatch(row[0]) and not any(row[columns[-1] + 1 :]):
+            return ["" if key.fullmatch(cell) else cell.rpartition(":")[2] for cell in cells.pick(row, columns)]
+    return [""] * len(columns)
 
 
 def _is_unit_row(row: list[str]) -> bool:
