@@ -9,6 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
+FIGURE_SWITCHES = ("plot", "diagnostics")
+"""The parameters that choose which pictures are saved, and change no measurement."""
+
 Entry: TypeAlias = dict[str, Any]
 """A line of the journal: what is known of one run. Its `settings` hold a cell for each of the plan's columns."""
 

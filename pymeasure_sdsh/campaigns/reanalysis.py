@@ -11,11 +11,11 @@ from pymeasure_sdsh.campaigns.batch import Job, run_number
 from pymeasure_sdsh.campaigns.codes import Code
 from pymeasure_sdsh.campaigns.digest import digest, set_warnings
 from pymeasure_sdsh.campaigns.folder import FAILED, FINISHED, INDEX, MANIFEST, REPORT, Folder
-from pymeasure_sdsh.campaigns.outline import Column, Entry, Outline, Overview, rounded
+from pymeasure_sdsh.campaigns.outline import FIGURE_SWITCHES, Column, Entry, Outline, Overview, rounded
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results import load_result
 
-_ANALYSIS_SETTINGS = {field.name for field in fields(Settings)} - {"sample_rate"}
+_ANALYSIS_SETTINGS = {field.name for field in fields(Settings)} - {"sample_rate"} | set(FIGURE_SWITCHES)
 """The plan's values of these no longer hold. Its sample rate is the scope's, and does."""
 _FROM_THE_RUN = ("run", "repeat", "started", "elapsed_s", "settings", "attempts")
 _MARKS = {INDEX: ",".join(index.FIRST).encode(), REPORT: b"default-src 'none'; img-src data:"}

@@ -24,6 +24,8 @@ from pymeasure_sdsh.units import si
 from pymeasure_sdsh.version import __version__
 
 MAX_SPECTRA, MAX_ROWS, MAX_MESSAGES, MAX_RUNS_NAMED = 400, 200, 50, 8
+MAX_SWEEP_COLUMNS = 3
+"""More sweeps share one column of the table of runs, which must fit a window of 1300 pixels."""
 _MESSAGE_STYLES = {FAILED: FAILED, "limit": FAILED, "warning": "warned", ABORTED: ABORTED, "retried": "quiet"}
 """The kinds of message, the gravest first."""
 _NUMBER = re.compile(r"[-+]?\d[\d.e+-]*")
@@ -36,8 +38,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white;
 h1 { margin-bottom: .2rem } h2 { font-size: 1.15rem; margin: 2rem 0 .4rem } img { width: 100% }
 table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem .5rem; border-bottom: 1px solid #e2e2e2 }
-th { vertical-align: bottom } td { min-width: 3.5rem } td.fixed { white-space: nowrap }
-td.number { overflow-wrap: normal } .simulated { background: #fff3cd; padding: .4rem .7rem }
+th { vertical-align: bottom } th, td.words { overflow-wrap: normal } .fixed { white-space: nowrap }
+.simulated { background: #fff3cd; padding: .4rem .7rem }
 .scroll { overflow-x: auto } .quiet { color: #666 } .failed, .aborted { color: #b00020 } .warned { color: #8a5a00 }
 </style>"""
 
@@ -112,7 +114,7 @@ def _page(overview: Overview, state: str, running: bool) -> Iterator[str]:
         yield from _spectra(overview, survey)
     yield from _run_table(outline.swept, survey)
     yield "<h2>Plan</h2>"
-    yield from _table(("Key", "Value"), (_cell(key) + _cell(value) for key, value in _keys(outline.plan)))
+    yield from _table(("Key", "Value"), (_cell(key, "words") + _cell(value) for key, value in _keys(outline.plan)))
 
 
 def _tally(survey: _Survey) -> str:
@@ -136,7 +138,7 @@ def _message_table(messages: dict[tuple[str, str], tuple[str, list[int]]]) -> It
                 listed = ", ".join(map(str, runs[:MAX_RUNS_NAMED]))
                 if len(runs) > MAX_RUNS_NAMED:
                     listed += f" and {len(runs) - MAX_RUNS_NAMED} more"
-                rows.append(_cell(kind, f"fixed {style}") + _cell(listed, "number") + _cell(text))
+                rows.append(_cell(kind, f"fixed {style}") + _cell(listed, "words") + _cell(text))
     yield from _table(("Kind", "Runs", "Message of the first"), rows[:MAX_MESSAGES])
     if len(rows) > MAX_MESSAGES:
         yield f'<p class="quiet">{len(rows) - MAX_MESSAGES} more are in index.csv.</p>'
@@ -146,7 +148,11 @@ def _labels(swept: Sequence[Column], entries: Iterable[Entry]) -> list[str]:
     """For each run, the values of as many of these sweeps as there are colours for."""
     while math.prod(len(column.swept) for column in swept) > len(charts.COLOURS):
         swept = swept[:-1]
-    return [", ".join(f"{column.name} = {column.text(entry)}" for column in swept) for entry in entries]
+    return [_label(swept, entry) for entry in entries]
+
+
+def _label(swept: Sequence[Column], entry: Entry) -> str:
+    return ", ".join(f"{column.name} = {column.text(entry)}" for column in swept)
 
 
 def _trends(swept: Sequence[Column], runs: Sequence[Entry]) -> Iterator[str]:
@@ -190,7 +196,8 @@ def _run_table(swept: Sequence[Column], survey: _Survey) -> Iterator[str]:
     if survey.statuses.total() > len(survey.rows):
         yield f"These are the last {len(survey.rows)} runs. All are in index.csv."
     yield "</p>"
-    head = ["Run", "Status", "Started", *(column.name for column in swept)]
+    head = ["Run", "Status", "Started"]
+    head += [column.name for column in swept] if len(swept) <= MAX_SWEEP_COLUMNS else ["Settings"]
     head += ["Intrinsic linewidth", "β linewidth", "Observation time", "Delay", "Floor (rad²/Hz)"]
     if survey.verdicts:
         head.append("Limit line, margin")
@@ -210,8 +217,12 @@ def _row(swept: Sequence[Column], entry: Entry, with_limit: bool) -> str:
     numbers = [_linewidth(figures, charts.INTRINSIC), _linewidth(figures, charts.BETA)]
     numbers += [numbers[1] and seconds("observation_time_s", 3), seconds("delay_s", 5)]
     numbers.append("" if floor is None else f"{floor:.2e}")
-    cells = [_cell(entry["run"], "fixed"), _cell(status, f"fixed {style}"), _cell(_time(entry["started"]), "fixed")]
-    cells += [_cell(column.text(entry)) for column in swept] + [_cell(number, "fixed") for number in numbers]
+    settings = [column.text(entry) for column in swept]
+    if len(swept) > MAX_SWEEP_COLUMNS:
+        settings = [_label(swept, entry)]
+    started = " ".join(f'<span class="fixed">{part}</span>' for part in _time(entry["started"]).split())
+    cells = [_cell(entry["run"], "fixed"), _cell(status, f"fixed {style}"), f"<td>{started}</td>"]
+    cells += [*map(_cell, settings), *(_cell(number, "fixed") for number in numbers)]
     if with_limit:
         verdict, margin = figures.get("limit_verdict") or "", figures.get("limit_margin_db")
         text = verdict if margin is None else f"{verdict}, {margin:+.1f} dB"
@@ -236,7 +247,8 @@ def _keys(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _table(head: Iterable[str], rows: Iterable[str]) -> Iterator[str]:
-    yield '<div class="scroll"><table><tr>' + "".join(f"<th>{escape(name)}</th>" for name in head) + "</tr>"
+    names = (re.sub(r"[._]", r"\g<0><wbr>", escape(name)) for name in head)  # where a long name may break
+    yield '<div class="scroll"><table><tr>' + "".join(f"<th>{name}</th>" for name in names) + "</tr>"
     yield from (f"<tr>{row}</tr>" for row in rows)
     yield "</table></div>"
 

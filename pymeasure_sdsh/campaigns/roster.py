@@ -12,12 +12,10 @@ from typing import Any, NamedTuple, NoReturn
 from pymeasure_sdsh.campaigns import sweeps
 from pymeasure_sdsh.campaigns.codes import Code
 from pymeasure_sdsh.campaigns.folder import FINISHED, Folder
-from pymeasure_sdsh.campaigns.outline import Entry, rounded
+from pymeasure_sdsh.campaigns.outline import FIGURE_SWITCHES, Entry, rounded
 from pymeasure_sdsh.campaigns.plan import Plan, Point
 from pymeasure_sdsh.errors import InputError
 
-_FIGURES_ONLY = ("plot", "diagnostics")
-"""Parameters that choose which pictures are saved, and change no measurement."""
 _OUR_PROCEDURES = ("MeasureProcedure", "MultiDelayProcedure")
 
 
@@ -102,7 +100,7 @@ class Roster:
         return frozenset(
             (heading, rounded(cell))
             for heading, cell in cells.items()
-            if heading not in _FIGURES_ONLY and rounded(cell) != rounded(defaults.get(heading))
+            if heading not in FIGURE_SWITCHES and rounded(cell) != rounded(defaults.get(heading))
         )
 
     def _why_unplanned(self, entry: Entry) -> str:

@@ -57,6 +57,7 @@ def test_the_report_is_live_and_whole_and_labels_stay_text(bench, plan, tmp_path
 def test_a_long_campaign_gives_a_small_report(tmp_path):
     fixtures = Path(__file__).parents[1] / "formats" / "v1"
     finished = json.loads((fixtures / "campaign" / "journal.jsonl").read_bytes().splitlines()[1])
+    finished["figures"] |= {"beta_hz": 5370.0, "beta_uncertainty_hz": 420.0}
     failed = {key: value for key, value in finished.items() if key not in ("figures", "spectrum")} | {
         "status": "failed"
     }
@@ -71,5 +72,6 @@ def test_a_long_campaign_gives_a_small_report(tmp_path):
     report.write(overview, "Complete", running=False)
     page = Page(tmp_path / "report.html")
     assert "4500 finished, 500 failed" in page.text and len(re.findall("no reply", page.text)) == 1
+    assert "340.1 ± 6.4 Hz" in page.text and "5.37 ± 0.42 kHz" in page.text
     assert "Time since the start (h)" in page.images["Linewidth against time"]
     assert (tmp_path / "report.html").stat().st_size < 1e6
