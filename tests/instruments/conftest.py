@@ -2,13 +2,14 @@ import time
 
 import pytest
 
-from pymeasure_sdsh.instruments.scopes import siglent
+from pymeasure_sdsh.instruments.scopes import siglent, timebase
 
 
 @pytest.fixture(autouse=True)
 def no_command_spacing(monkeypatch):
     for pause in ("HD_SPACING", "PLUS_SPACING", "RATE_LAG"):
         monkeypatch.setattr(siglent, pause, 0)
+    monkeypatch.setattr(timebase, "RATE_LAG", 0)
 
 
 @pytest.fixture

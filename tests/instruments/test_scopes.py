@@ -5,23 +5,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 from pymeasure.adapters import ProtocolAdapter
+from scope_checks import MODELS, assert_is_the_memory, name, volts
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments import Bench, KeysightInfiniium, Oscilloscope, RigolScope, State, load_bench, scpi
 from pymeasure_sdsh.instruments.scopes import SCOPES, family_of, open_scope
 from pymeasure_sdsh.instruments.scopes.tektronix import Series
 from pymeasure_sdsh.records import open_record
-
-MODELS = [{"family": family} for family in SCOPES] + [
-    {"family": "rohde-schwarz", "model": "MXO44"},
-    {"family": "rigol", "model": "MSO5074", "impedance": "1 Mohm"},
-    {"family": "siglent", "model": "SDS2504X Plus"},
-    {"family": "siglent", "model": "SDS824X HD", "impedance": "1 Mohm"},
-    {"family": "siglent", "model": "SDS3034X HD"},
-    {"family": "tektronix", "model": "DPO7254C"},
-    {"family": "tektronix", "model": "MSO72004DX"},
-    {"family": "tektronix", "model": "MDO3104"},
-]
 
 
 def each(header, channels=(5, 6, 7, 8)):
@@ -45,25 +35,6 @@ REFUSED = {
     "SDS824X HD": {"ACQ:MDEP", *each("CHAN{}:IMP", (1, 3))},
     "SDS3034X HD": set(),
 }
-
-
-def name(scope):
-    return scope.get("model", scope["family"])
-
-
-def volts(channel):
-    return channel.read(0, 0, channel.samples) * channel.gain + channel.offset
-
-
-def assert_is_the_memory(simulation, path, samples, skipped=0):
-    with open_record(path) as record:
-        for channel in record.channels:
-            trace = simulation.devices["scope"].memory[int(channel.name[2:])]
-            assert (channel.samples, channel.sample_rate_hz) == (samples, trace.sample_rate)
-            assert channel.read(0, 0, 1).dtype.kind in "iu"
-            expected = trace.codes(skipped, skipped + samples) * trace.gain + trace.centre
-            # Rigol states its offset in whole codes.
-            np.testing.assert_allclose(volts(channel), expected, rtol=0, atol=0.51 * abs(channel.gain))
 
 
 @pytest.mark.parametrize("scope", MODELS, ids=name)

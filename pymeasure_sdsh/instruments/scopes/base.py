@@ -145,7 +145,7 @@ class Oscilloscope(ScpiInstrument):
             found = self.input_impedance(channel)
         except NotImplementedError:
             return None
-        if found is not None and math.isclose(found, wanted, rel_tol=0.1):
+        if math.isclose(found or 1e6, wanted, rel_tol=0.1):  # a scope with no such setting has 1 MΩ
             return None
         outcome = "does not report its input" if found is None else f"stays at {si(found, 'ohm')}"
         if wanted == 50:

@@ -24,7 +24,7 @@ class BlockReader:
         self._deadline = time.monotonic() + 2 * timeout  # one time-out to begin; each byte then adds its share
         self._pending = memoryview(b"")
         self._received = 0
-        self._ended = self._overfilled = False
+        self._ended = self._end_hidden = False
 
     def header(self) -> int | None:
         """Skip to the `#`, and return the announced length: `#3100`, `#A0000000100`, `#(100)`, or None for `#0`."""
@@ -58,7 +58,7 @@ class BlockReader:
         """
         if self._marks_end:
             trailer = bytes(self._pending)
-            while not (self._ended or self._overfilled or b"\n" in trailer or len(trailer) > _SPARE):
+            while not (self._ended or self._end_hidden or b"\n" in trailer or len(trailer) > _SPARE):
                 data, self._ended = self._adapter.receive(_SPARE)
                 trailer += data
             proven = not trailer.strip(b"\r\n")
@@ -101,7 +101,7 @@ class BlockReader:
                 if not self._ended:  # END alone is not trusted, as some firmware sends it within a block
                     raise
                 data = b""
-            self._overfilled = len(data) > count  # some send the whole reply, whatever was asked for
+            self._end_hidden = len(data) >= count  # some send the whole reply, whatever was asked for
         if not data:
             raise bad_block(f"a block ended {missing:_} bytes short")
         self._pending = memoryview(data)

@@ -17,15 +17,13 @@ from pymeasure_sdsh.instruments.scopes.base import (
     rate_of,
     rolling,
 )
-from pymeasure_sdsh.instruments.scopes.timebase import choose_depth, depth_control, shorten_until, steps_from
+from pymeasure_sdsh.instruments.scopes.timebase import RATE_LAG, choose_depth, depth_control, shorten_until, steps_from
 from pymeasure_sdsh.instruments.scpi import boolean, number, numeric
 
 _DEPTHS = ("10k", "20k", "100k", "200k", "1M", "2M", "5M", "10M", "20M", "25M", "50M", "100M", "200M", "400M")
 _STATES = {"STOP": State.DONE, "FSTOP": State.DONE, "READY": State.READY}
 _PROBE = 100  # the samples of the block that shows what a header counts
 _ROLLS_FROM = 0.05  # seconds a division
-RATE_LAG = 0.6
-"""The seconds to wait for a new rate. It reports the old one for up to 0.5 s after a change of the timebase."""
 HD_SPACING, PLUS_SPACING = 0.005, 0.05
 """The seconds between two commands."""
 
@@ -162,5 +160,5 @@ class SiglentScope(Oscilloscope):
     def block_bytes(self, announced: int) -> int:
         """Some firmware counts points where it sends words."""
         if self._header_unit is None:
-            self._header_unit = 2 if announced == _PROBE else 1
+            self._header_unit = 2 if announced <= _PROBE else 1
         return announced * self._header_unit

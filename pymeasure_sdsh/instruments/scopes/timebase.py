@@ -1,6 +1,7 @@
 """For scopes whose timebase and depth come in steps."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from itertools import count, islice
 from typing import Any
@@ -9,6 +10,8 @@ from pymeasure.instruments import Instrument
 
 from pymeasure_sdsh.instruments.scpi import number
 
+RATE_LAG = 0.6
+"""The seconds to wait for a new rate. A Siglent reports the old one for up to 0.5 s after a change of timebase."""
 _GRANTED = 0.99  # of the rate that was asked for
 
 
@@ -52,10 +55,21 @@ def choose_depth(scope: Any, depths: Sequence[str], samples: int) -> float:
 
 def shorten_until(scope: Any, sample_rate: float, duration: float, digits: Sequence[int] = (5, 2, 1)) -> None:
     """Where the rate follows from the timebase: the longest timebase, from `duration` down, that gives the rate."""
-    best = (0.0, 0.0)
+    rate, best = scope.sample_rate, (0.0, 0.0)
     for scale in islice(steps_from(duration / 10, digits), 4):
-        scope.time_scale = scale
-        best = max(best, (scope.sample_rate, scale))
-        if best[0] >= _GRANTED * sample_rate:
+        rate = _set_time_scale(scope, scale, rate)
+        best = max(best, (rate, scale))
+        if rate >= _GRANTED * sample_rate:
             return
-    scope.time_scale = best[1]
+    _set_time_scale(scope, best[1], rate)
+
+
+def _set_time_scale(scope: Any, scale: float, old_rate: float) -> float:
+    """Set the seconds a division, and return the new rate. The old one is believed only after `RATE_LAG`."""
+    scope.time_scale = scale
+    deadline = time.monotonic() + RATE_LAG
+    while True:
+        last_look = time.monotonic() >= deadline
+        if (rate := scope.sample_rate) != old_rate or last_look:
+            return rate
+        time.sleep(0.05)

@@ -1,6 +1,7 @@
 """PyVISA's connections, with a deadline for each reply and with the gaps of PyVISA-py 0.8 closed."""
 
 import inspect
+import select
 import socket
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ PIECE = 1 << 20
 """The most bytes that one read asks for."""
 VXI11_PIECE = 1 << 15
 """The same over VXI-11. PyVISA-py splits a read into calls, and gives each call less time than the one before."""
+_SOCKET_READ = 4096  # PyVISA-py's own, which suits text
 _TEXT_PIECE = 20 * 1024  # PyVISA's own; a text gets one time-out for each
 _MOST_TIMEOUTS, _LONGEST_TEXT = 10, 1 << 26  # beyond these, whatever is at the address is not sending a reply
 
@@ -51,6 +53,8 @@ class DeadlineAdapter(VISAAdapter):
 
     def receive(self, count: int) -> tuple[bytes, bool]:
         """One read of `count` bytes, and whether END or the termination stopped it. Some instruments send more."""
+        if not self.marks_end and hasattr(session := self._session, "max_recv_size"):
+            session.max_recv_size = max(count // 4, _SOCKET_READ)  # PyVISA-py's own size halves a block's speed
         with self.connection.ignore_warning(StatusCode.success_max_count_read, StatusCode.success_device_not_present):
             try:
                 data, status = self.connection.visalib.read(self.connection.session, count)
@@ -63,6 +67,12 @@ class DeadlineAdapter(VISAAdapter):
         for raw in self._sockets():
             with suppress(OSError):
                 raw.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        with suppress(OSError, ValueError):  # PyVISA-py would wait 5 s for a VXI-11 instrument that has hung up
+            if (sockets := self._sockets()) and select.select(sockets, [], [], 0)[0]:
+                self.interrupt()
+        super().close()
 
     def _read(self, termination: str | None = None, encoding: str | None = None, **kwargs: Any) -> str:
         connection = self.connection

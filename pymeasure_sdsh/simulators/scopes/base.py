@@ -14,6 +14,7 @@ from pymeasure_sdsh.simulators.server import Disconnect, Stall
 from pymeasure_sdsh.simulators.table import OpticalTable
 
 _PIECE = 1 << 18
+RATE_LAG = 0.5  # seconds
 _MISSING = 50  # the samples that a short block lacks
 _STALE = 0.03
 """For this long after arming, the status still speaks of the record before."""
@@ -79,12 +80,22 @@ class Scope(ScpiDevice):
             self["scale", channel] = config.range / self.divisions
         self["enabled", 1] = 1
         self.memory: dict[int, Trace] = {}
+        self._late_rate = (0.0, 0.0)  # the rate that it goes on reporting, and until when
         self.waiting = False
         self._armed_at, self._ignores_triggers = 0.0, False
 
     def timebase(self) -> tuple[float, int]:
         """The rate and the length that the settings grant."""
         raise NotImplementedError
+
+    def hold_rate(self) -> None:
+        """Call it before the timebase changes. With the fault `late-rate`, the old rate is reported for a while."""
+        if self.table.strikes("late-rate"):
+            self._late_rate = (self.reported_rate(), time.monotonic() + RATE_LAG)
+
+    def reported_rate(self) -> float:
+        rate, until = self._late_rate
+        return rate if time.monotonic() < until else self.timebase()[0]
 
     def centre(self, channel: int) -> float:
         return self.offset_sign * self["offset", channel]

@@ -95,6 +95,10 @@ class LeCroy(Scope):
         self.arm()
         self._events |= 0x2000
 
+    @command("TRIG_MODE?", "TRMD?")
+    def mode(self) -> str:
+        return "SINGLE" if self.waiting else "STOP"
+
     @command("FRTR")
     def force(self) -> None:
         self._events |= self.trigger()

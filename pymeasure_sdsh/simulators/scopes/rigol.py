@@ -87,11 +87,17 @@ class Rigol(Scope):
         if number(text) not in _DEPTHS or number(text) > self.max_samples:
             raise Refusal(*OUT_OF_RANGE)
         if self._running:
+            self.hold_rate()
             self["depth"] = number(text)
+
+    @command("TIMebase[:MAIN]:SCALe")
+    def set_time_scale(self, text: str) -> None:
+        self.hold_rate()
+        self["time_scale"] = self.settings["time_scale"].grant(text)
 
     @command("ACQuire:SRATe?")
     def rate(self) -> str:
-        return f"{self.timebase()[0]:E}"
+        return f"{self.reported_rate():E}"
 
     @command("RUN")
     def run(self) -> None:

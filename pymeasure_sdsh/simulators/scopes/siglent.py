@@ -1,7 +1,6 @@
 """A Siglent SDS800X, 2000X or 3000X HD, or an SDS2000X Plus."""
 
 import struct
-import time
 from collections.abc import Iterator, Mapping
 
 from pymeasure_sdsh.instruments.scpi import number
@@ -11,7 +10,6 @@ from pymeasure_sdsh.simulators.table import OpticalTable
 
 _RATES = [rate for rate in steps(1, 2, 2.5, 5) if rate >= 1]
 _ROLLS_FROM = 0.05  # seconds a division
-_RATE_LAG = 0.5
 _PAGE = 5_000_000
 
 
@@ -58,7 +56,6 @@ class Siglent(Scope):
         else:
             self.lacks = ("*ESR?", "CHAN1:IMP") if self._series == "SDS8" else ("*ESR?",)
         self._rates = [rate for rate in _RATES if rate <= 2e9] + ([4e9] if self._series == "SDS3" else [])
-        self._late_rate = (0.0, 0.0)  # the rate that it goes on reporting, and until when
         super().__init__(table)
 
     @property
@@ -75,14 +72,14 @@ class Siglent(Scope):
         if number(text) not in self._depths() or not 1e4 <= number(text) <= self.max_samples:
             raise Refusal(*OUT_OF_RANGE)
         if self._running:
-            self._hold_rate()
+            self.hold_rate()
             self["depth"] = text
 
     @command("TIMebase:SCALe")
     def set_time_scale(self, text: str) -> None:
         """It starts to roll on the way to a slow timebase, and stops on the way back."""
         before, scale = self["time_scale"], self.settings["time_scale"].grant(text)
-        self._hold_rate()
+        self.hold_rate()
         self["time_scale"] = scale
         if (before >= _ROLLS_FROM) != (scale >= _ROLLS_FROM):
             self["mode"] = "ROLL" if scale >= _ROLLS_FROM else "YT"
@@ -98,17 +95,9 @@ class Siglent(Scope):
             return [depth for depth in steps(1, 2) if depth <= 2e8] + ([4e8] if len(on) == 1 else [])
         return [depth for depth in steps(1 if shared else 2) if depth <= 2e8]
 
-    def _hold_rate(self) -> None:
-        if self.table.strikes("late-rate"):
-            self._late_rate = (self._reported_rate(), time.monotonic() + _RATE_LAG)
-
-    def _reported_rate(self) -> float:
-        rate, until = self._late_rate
-        return rate if time.monotonic() < until else self.timebase()[0]
-
     @command("ACQuire:SRATe?")
     def rate(self) -> str:
-        return f"{self._reported_rate():.2E}"
+        return f"{self.reported_rate():.2E}"
 
     @command("ACQuire:POINts?")
     def length(self) -> str:
