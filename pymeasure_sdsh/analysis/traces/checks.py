@@ -1,0 +1,114 @@
+"""The warnings about traces and their fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.traces.codes import Code
+from pymeasure_sdsh.analysis.traces.equivalent import averaging_doubt, may_miss_carrier, reads_extremes
+from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
+from pymeasure_sdsh.analysis.traces.peak import scatter
+from pymeasure_sdsh.analysis.traces.spans import Source
+from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.records.trace import Detector
+from pymeasure_sdsh.units import si
+
+_AVERAGING_MATTERS_DB = 0.5
+_MISFIT_DB = 1.0  # of a block of points, or of the line's whole power
+_SIGMAS = 5.0
+_BLOCKS = (4, 32)  # in resolutions: the short ones show wrong fringes, and the long ones a wrong level
+_MISFIT_SHARE = 0.02  # of the blocks: fewer are spurs too weak to be found
+
+
+def of_source(source: Source) -> Iterator[Notice]:
+    trace = source.trace
+    if reads_extremes(source):
+        low = trace.detector == Detector.MINIMUM
+        what = "holds the extremes of several sweeps" if trace.hold else f"was taken with a {trace.detector} detector"
+        yield Notice(
+            f"The trace {what} (max-hold and peak detectors favour the noise's extremes), so noise reads "
+            f"{'low' if low else 'high'} against the carrier, often by 3 to 8 dB, and the spectrum with it. Take it "
+            "again with the RMS or the sample detector, and average the power.",
+            Code.DETECTOR,
+        )
+    if source.stated_rbw and source.rbw and source.rbw != source.stated_rbw:
+        yield Notice(
+            f"The carrier is {si(source.rbw, 'Hz', 3)} wide, which the stated RBW of {si(source.stated_rbw, 'Hz', 3)} "
+            "does not allow, so the carrier's own width was used. Check `rbw`, and the unit of the frequencies.",
+            Code.RBW_WRONG,
+        )
+
+
+def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[Notice]:
+    """Of all traces together."""
+    if may_miss_carrier(found):
+        source = found.points[0].span.source
+        yield Notice(
+            f"The step of {si(source.trace.step_hz, 'Hz', 3)} is wider than the RBW of {si(source.rbw or 0, 'Hz', 3)}, "
+            "so the carrier's top may lie between two points. The spectrum reads high by as much as the carrier was "
+            "missed. Use more points or the RMS detector, or add a trace of a narrower span.",
+            Code.CARRIER_MISSED,
+        )
+    frequency = np.concatenate([spectrum.bins.frequency for spectrum in spectra])
+    if (doubt := DB * float(np.quantile(np.abs(averaging_doubt(found, frequency)), 0.9))) > _AVERAGING_MATTERS_DB:
+        yield Notice(
+            "The file does not say whether power or decibels were averaged. Power was assumed; if it was decibels, "
+            f"the spectrum is up to {doubt:.1f} dB higher, and the intervals allow for that. State "
+            '`averaging="power"` or `averaging="log"`.',
+            Code.AVERAGING_UNKNOWN,
+        )
+    if found.ignored_delay:
+        yield Notice(
+            f"The trace shows the fringes of a delay of {si(found.ignored_delay, 's')}, so it comes from an "
+            'interferometer, and this spectrum is wrong. Leave out `delay="none"`.',
+            Code.FRINGES_IGNORED,
+        )
+
+
+def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
+    """Whether the line shape describes span `index`."""
+    points, shape, offset = found.points[index], found.fit.shapes()[index], found.fit.offsets(index)
+    span, kept = points.span, points.weight > 0
+    cure = "Check for a filter near the beat, a second path, a drifting line, or traces of different benches."
+    whole = DB * np.log(points.power[kept].sum() / shape.total[kept].sum())
+    if abs(whole) > _MISFIT_DB + _SIGMAS * DB * _scatter_of_sum(
+        points.variance, shape.total - shape.steady, shape.total
+    ):
+        yield Notice(
+            f"The fitted line's power is {abs(whole):.1f} dB off the trace's, and the spectrum may be too. {cure}",
+            Code.MISFIT,
+        )
+        return
+    noise = kept & (shape.steady < 0.1 * shape.total)
+    if noise.sum() < 20:
+        return
+    ratio = points.ratio(shape.total)[noise]
+    spread = scatter(ratio, round(1.5 * span.resolution / span.step))
+    for length in _BLOCKS:
+        labels = np.unique(np.floor(offset[noise] / (length * span.resolution)), return_inverse=True)[1]
+        count = np.bincount(labels)
+        level, centre = np.log(np.bincount(labels, ratio) / count), np.bincount(labels, np.abs(offset[noise])) / count
+        error = spread * np.sqrt(np.minimum(1.5 * span.resolution / span.step / count, 1))
+        off = (np.abs(level) > _MISFIT_DB / DB) & (np.abs(level) > _SIGMAS * error)
+        if off.sum() > max(_MISFIT_SHARE * off.size, 1):
+            low, high = float(centre[off].min()), float(centre[off].max())
+            yield Notice(
+                f"The fitted line shape misses the trace by up to {DB * np.abs(level[off]).max():.1f} dB between "
+                f"offsets of {si(low, 'Hz', 2)} and {si(high, 'Hz', 2)}, and the spectrum may be wrong there. {cure}",
+                Code.MISFIT,
+            )
+            return
+
+
+def unused(source: Source) -> Notice:
+    return Notice(
+        f"{source.record} determines no offset by itself, so it gives no rows. "
+        "Its span or its RBW does not suit this line.",
+        Code.UNUSED,
+    )
+
+
+def _scatter_of_sum(variance: float, noise: np.ndarray, total: np.ndarray) -> float:
+    return float(np.sqrt(variance * (noise @ noise)) / total.sum())

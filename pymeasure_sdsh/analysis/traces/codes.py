@@ -1,0 +1,20 @@
+"""The codes of the errors and warnings about a trace. The manual's page on traces gives each one's cure."""
+
+from enum import StrEnum
+
+
+class Code(StrEnum):
+    # Errors
+    NO_LINE = "trace-has-no-line"
+    RBW_NEEDED = "trace-rbw-needed"
+    UNDETERMINED = "trace-determines-nothing"
+    NO_SUCH_TRACE = "no-such-trace"
+
+    # Warnings
+    AVERAGING_UNKNOWN = "trace-averaging-unknown"
+    DETECTOR = "trace-peak-detector"
+    CARRIER_MISSED = "trace-carrier-missed"
+    RBW_WRONG = "trace-rbw-wrong"
+    FRINGES_IGNORED = "trace-has-fringes"
+    MISFIT = "trace-misfit"
+    UNUSED = "trace-unused"

@@ -1,0 +1,121 @@
+"""The delay that a trace's fringes show, if they show one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from pymeasure_sdsh.analysis.traces.fit import Fit, Model, descend, first_guess, loosened
+from pymeasure_sdsh.analysis.traces.lineshape import LineShape
+from pymeasure_sdsh.analysis.traces.points import Points
+
+CLEARLY = 15.0
+"""The log evidence by which fringes must beat a free curve. It allows for the many delays that were tried."""
+_FREE = 0.03  # the relative doubt of a candidate
+_CANDIDATES = 4
+_SIGNIFICANT = 4.5  # standard deviations of a ripple that is worth a fit
+_BEYOND_THE_BEST = 40.0  # the deviance that the fringes other than the clearest must account for
+_AGREEMENT = 0.3  # the share by which the fringes in the trace may be shallower or deeper than the fitted ones
+_PADDING = 16
+
+
+@dataclass(frozen=True)
+class Ripple:
+    delay: float
+    significance: float
+
+
+def search(model: Model, points: list[Points], smooth: Fit, stated: float | None) -> Fit | None:
+    """The best fit with fringes, if they are real. `smooth` is the best fit without."""
+    ripples = [ripple for line, each in zip(model.lines, points, strict=True) for ripple in _ripples(line, each)]
+    guesses = [ripple.delay for ripple in sorted(ripples, key=lambda ripple: -ripple.significance)]
+    fits: list[Fit] = []
+    tried: list[float] = []
+
+    def attempt(delay: float) -> None:
+        if any(line.resolves(delay) for line in model.lines) and all(abs(delay / each - 1) > 0.04 for each in tried):
+            fit = descend(first_guess(model, points, delay, _FREE), points, 12)
+            fits.append(fit)
+            tried.extend([delay, fit.delay or delay])
+
+    for delay in guesses:
+        if len(fits) < _CANDIDATES and not any(_explains_all(fit, points, smooth) for fit in fits):
+            attempt(delay)
+    if stated and not any(_explains_all(fit, points, smooth) for fit in fits):
+        attempt(stated)
+    if not fits:
+        return None
+    # Fringes that are closer than two steps appear as those of a shorter delay.
+    apparent = max(fits, key=lambda fit: fit.evidence).delay or 0.0
+    step = min(line.span.step for line in model.lines)
+    for alias in (1 / step - apparent, 1 / step + apparent):
+        if 0 < alias * min(line.span.rbw for line in model.lines) < 1:
+            attempt(alias)
+    best = max(fits, key=lambda fit: fit.evidence)
+    best = descend(loosened(descend(loosened(best), points)), points)
+    return best if best.evidence > smooth.evidence + CLEARLY and count_fringes(best, points) else None
+
+
+def count_fringes(fit: Fit, points: list[Points]) -> int:
+    """How many of the fitted fringes the points show. A single dip counts as none.
+
+    Each fringe of the fit is compared with the points, after both are freed of what is smooth over a fringe.
+    """
+    delay = fit.delay or 0.0
+    terms = []
+    for index, (each, shape) in enumerate(zip(points, fit.shapes(), strict=True)):
+        order = np.abs(fit.offsets(index)) * delay
+        wave = np.cos(2 * np.pi * order)
+        # The fitted power, had the fringes been averaged away.
+        laser = shape.scale * fit.laser(np.maximum(order, 0.5) / delay)
+        depth = np.log(np.maximum(1 + 2 * shape.visibility * laser * wave / shape.total, 1e-3))
+        weight = np.where((order > 0.5) & (shape.steady < 0.1 * shape.total), each.weight, 0)
+        terms.append(
+            [np.rint(order), weight * depth**2, -weight * depth * np.log1p(each.residual(shape.total).clip(-0.9))]
+        )
+    order, expected, missed = np.concatenate(terms, axis=1)
+    expected, missed = (np.bincount(order.astype(int), values) for values in (expected, missed))
+    others = np.arange(expected.size) != np.argmax(expected)
+    if expected[others].sum() < _BEYOND_THE_BEST or abs(missed[others].sum()) > (
+        _AGREEMENT * expected[others].sum() + 3 * np.sqrt(expected[others].sum())
+    ):
+        return 0
+    return max(int(np.count_nonzero(np.cumsum(expected[::-1])[::-1][1:] > _BEYOND_THE_BEST / 4)), 2)
+
+
+def _explains_all(fit: Fit, points: list[Points], smooth: Fit) -> bool:
+    """Whether it is so much better than a free curve, and so close to the points, that no other need be tried."""
+    count = sum(np.count_nonzero(each.weight) for each in points)
+    return fit.evidence > smooth.evidence + 20 * CLEARLY and 2 * fit.cost(points) < 1.5 * count
+
+
+def _ripples(line: LineShape, points: Points) -> list[Ripple]:
+    """The strongest ripple with a minimum at the carrier, in each band from there to 1, 1/2, 1/4 ... of the span."""
+    span = line.span
+    distance = np.abs(span.offset)
+    inside = (points.weight > 0) & (distance > 2 * max(span.resolution, span.source.peak.width / 2))
+    if inside.sum() < 20:
+        return []
+    distance, level = distance[inside], np.log(span.power[inside])
+    # What is smooth over an octave is no ripple.
+    cells = ((np.log2(distance / distance.min())) * 16).astype(int)
+    count = np.bincount(cells)
+    means = np.interp(
+        np.arange(count.size), np.flatnonzero(count), np.bincount(cells, level)[count > 0] / count[count > 0]
+    )
+    padded = np.pad(means, 32, "reflect", reflect_type="odd")
+    ripple = level - ndimage.gaussian_filter1d(padded, 5)[32:-32][cells]
+    found, top = [], distance.max()
+    while (band := distance <= top).sum() > 20:
+        spacing = min(span.step / 8, top / 64)
+        size = fft.next_fast_len(int(_PADDING * top / spacing), real=True)
+        strength = -fft.rfft(np.bincount(np.rint(distance[band] / spacing).astype(int), ripple[band]), size).real
+        delays = fft.rfftfreq(size, spacing)
+        strength[(delays < 1.7 / top) | (delays > min(line.longest, 0.5 / span.step))] = 0
+        best = int(np.argmax(strength))
+        # Against the scatter, or against the ripples themselves where they are what made it look large.
+        significance = strength[best] / np.sqrt(band.sum() / 2 * min(points.variance, 2 * ripple[band].var()))
+        if significance > _SIGNIFICANT:
+            found.append(Ripple(float(delays[best]), float(significance)))
+        top /= 2
+    return found

@@ -1,0 +1,126 @@
+"""The S_Δφ that a record in time would have given in place of a span, over the offsets that the span determines.
+
+Each bin is the fitted S_Δφ times the trace over its fit, so that it scatters as the trace does.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.bins import Bins, gain
+from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
+from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
+from pymeasure_sdsh.analysis.traces.lineshape import Own
+from pymeasure_sdsh.analysis.traces.spans import Source
+from pymeasure_sdsh.records.trace import Detector
+
+_WIDEST = 0.25  # the standard deviation of log S_φ up to which an offset counts as determined: ±2 dB at 95 %
+# Between these ratios of the trace to its first-order term, a point shows the noise at its own offset. Above, it shows
+# the carrier or slower noise; below, it lies inside the line.
+_DIRECT = (0.25, 2.0)
+_NEAREST = 2.0  # resolutions from the carrier
+_FEWEST_BINS = 8
+_BOTH_AVERAGINGS = 0.62  # times their difference: a standard deviation whose 95 % interval holds both, with a margin
+UNSURE_LEVEL = 0.6
+"""The standard deviation of log S_φ (±5 dB at 95 %) for a peak detector, or a carrier that may have been missed."""
+
+
+def reads_extremes(source: Source) -> bool:
+    return source.trace.hold or source.trace.detector in (Detector.PEAK, Detector.MINIMUM)
+
+
+def may_miss_carrier(found: Interpretation) -> bool:
+    """Whether the scale rests on a carrier that could lie between the points of every trace."""
+    spans, shapes = [each.span for each in found.points], found.fit.shapes()
+    return all(span.source.skips for span in spans) and any(
+        span.source.peak.lone or shape.steady.sum() > 0.02 * (shape.total - shape.floor).sum()
+        for span, shape in zip(spans, shapes, strict=True)
+    )
+
+
+def averaging_doubt(found: Interpretation, frequency: np.ndarray) -> np.ndarray:
+    """By how much log S_φ would be higher if decibels were averaged where the averaging is unknown."""
+    if found.if_logarithmic is None:
+        return np.zeros(frequency.size)
+    return np.log(found.if_logarithmic.laser(frequency) / found.fit.laser(frequency))
+
+
+def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum | None:
+    """Of span `index`; None if it determines no offset."""
+    fit, points = found.fit, found.points[index]
+    span, delay, shape = points.span, fit.delay, replace(fit, tones=()).shapes()[index]
+    distance = np.abs(fit.offsets(index))
+    inside = span.used & (distance > _NEAREST * span.resolution)
+    if inside.sum() < 2 * _FEWEST_BINS:
+        return None
+    # The two sidebands' points, in pairs. Beside a tone the fit holds that tone's copy of the line.
+    labels = np.unique(np.floor(distance[inside] / span.step + 0.25), return_inverse=True)[1]
+    count = np.bincount(labels)
+    expected = np.where(points.spurs, shape.total, fit.shapes()[index].total)
+    ratio = np.where(points.spurs, span.power / expected, points.ratio(expected))
+    frequency, ratio, floor, whole, weight = (
+        np.bincount(labels, values[inside]) / count
+        for values in (
+            distance,
+            ratio,
+            shape.floor / shape.scale,
+            shape.total / shape.scale,
+            np.where(points.spurs, 1 / points.variance, points.weight),
+        )
+    )
+    bins = Bins.on_grid(frequency, ratio, 1.0, span.step)
+    bins = replace(bins, weight=weight * count, visibility=np.full(len(bins), max(shape.visibility, 0)))
+    laser, error = fit.laser(frequency), fit.laser_error(frequency)
+    passed = gain(frequency, delay, np.where(frequency * delay < 0.5, 1, shape.visibility)) if delay else 1.0
+    direct = _across_fringes(whole, frequency, delay) / _across_fringes(passed * laser + floor, frequency, delay)
+    band = _longest_run(frequency, (error < _WIDEST) & (direct > _DIRECT[0]) & (direct < _DIRECT[1]))
+    if band.stop - band.start < _FEWEST_BINS:
+        return None
+
+    unsure = UNSURE_LEVEL if reads_extremes(span.source) or may_miss_carrier(found) else 0.0
+    doubt = np.sqrt(error**2 + (_BOTH_AVERAGINGS * averaging_doubt(found, frequency)) ** 2 + unsure**2)
+    bins = replace(bins, psd=ratio * (laser * (bins.gain(delay) if delay else 1) + floor), level_error=doubt)[band]
+    low, high = bins.frequency[[0, -1]]
+    tones = tuple(
+        Tone(line.spur.offset, line.variance, span.resolution, line.spur.skirt, one_sided=not line.two_sided)
+        for line in found.lines[index]
+        if low < line.spur.offset < high
+    )
+    assert fit.covariance is not None
+    column = fit.columns(index)[Own.FLOOR - len(Own)]
+    known = KnownFringes(
+        delay=delay,
+        delay_error=fit.delay_error,
+        delay_source=_delay_source(found),
+        visible_fringes=found.fringes,
+        floor=(bins.frequency, floor[band]),
+        floor_error=float(np.sqrt(fit.covariance[column, column])),
+        tones=tones,
+    )
+    carrier = span.source.peak.centre + float(fit.own(index)[Own.SHIFT]) * span.rbw
+    return MeasuredSpectrum(bins, known=known, records=(span.source.record,), carrier=carrier)
+
+
+def _delay_source(found: Interpretation) -> DelaySource:
+    if found.fit.delay is None:
+        return DelaySource.NONE
+    if found.fringes:
+        return DelaySource.FRINGES
+    return DelaySource.CONTRADICTED if found.contradicted else DelaySource.STATED
+
+
+def _across_fringes(values: np.ndarray, frequency: np.ndarray, delay: float | None) -> np.ndarray:
+    """The sum over a fringe about each offset, or over less near the carrier."""
+    half = np.minimum(0.5 / delay, 0.3 * frequency) if delay else 0 * frequency
+    first, last = np.searchsorted(frequency, frequency - half), np.searchsorted(frequency, frequency + half, "right")
+    from_the_top = np.append(np.cumsum(values[::-1])[::-1], 0)  # the small values first, for precision
+    return from_the_top[first] - from_the_top[last]
+
+
+def _longest_run(frequency: np.ndarray, good: np.ndarray) -> slice:
+    """The unbroken stretch of `good` that covers the most octaves."""
+    starts, stops = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2).T
+    if not starts.size:
+        return slice(0, 0)
+    best = np.argmax(frequency[stops - 1] / frequency[starts])
+    return slice(int(starts[best]), int(stops[best]))

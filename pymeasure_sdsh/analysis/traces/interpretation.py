@@ -1,0 +1,119 @@
+"""The whole fit of some traces: with or without fringes, their spurs, and the doubt that their averaging leaves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.traces import delay as delays
+from pymeasure_sdsh.analysis.traces.fit import Fit, Model, descend, first_guess, loosened
+from pymeasure_sdsh.analysis.traces.points import Points
+from pymeasure_sdsh.analysis.traces.spans import Span
+from pymeasure_sdsh.analysis.traces.spurs import Spur, disturbed, find_spurs, paired
+from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.records.trace import Averaging
+
+_STAGE = "Fitting the line shape"
+_UNRESOLVED = 1e3  # s: a delay whose fringes no filter shows
+_STRONGEST_TONE = 0.5  # rad²: a stronger one has harmonics, and is no longer measured by its first sidebands
+
+
+@dataclass(frozen=True)
+class Line:
+    """A spur of one span, as a modulation of the phase."""
+
+    spur: Spur
+    variance: float
+    """Of Δφ, in rad²."""
+    two_sided: bool
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    fit: Fit
+    points: list[Points]
+    lines: list[list[Line]]
+    """For each span."""
+    fringes: int
+    """How many showed the delay. With none it is the stated one."""
+    contradicted: bool
+    """Whether the stated delay would make fringes that are not there."""
+    ignored_delay: float | None
+    """In s: that of fringes which are there, although there was said to be no interferometer."""
+    if_logarithmic: Fit | None
+    """The fit if decibels were averaged wherever the averaging is unknown."""
+
+
+def interpret(spans: list[Span], stated: float | None, interferometer: bool, progress: Progress) -> Interpretation:
+    """`stated` is the delay in s that the user gave."""
+    progress(_STAGE, 0.0)
+    model = Model.of(spans)
+    points = [Points.of(span, disturbed(span.offset, find_spurs(span, span.offset, span.power))) for span in spans]
+    smooth = first_guess(model, points, _UNRESOLVED if interferometer else None)
+    for _ in range(2):
+        points = _weighed(smooth, points)
+        smooth = loosened(descend(smooth, points, 12))
+    smooth = descend(smooth, points, 12)
+    progress(_STAGE, 0.3)
+    found = delays.search(model, points, smooth, stated)
+    progress(_STAGE, 0.7)
+    contradicted = False
+    if not interferometer:
+        fit = smooth
+    elif found:
+        fit = found
+    elif stated:
+        fit = descend(first_guess(model, points, stated), points)
+        fit = descend(loosened(descend(loosened(fit), points)), points)
+        contradicted = fit.evidence < smooth.evidence - 3 * delays.CLEARLY
+    else:
+        raise AnalysisError(
+            "The trace shows no fringes, so the delay cannot be found: a single dip is no evidence of one. For a long "
+            'fibre or a narrow span, state it, as in `delay="25 km"`. For the beat of two lasers, give `delay="none"`.',
+            code=Code.NO_FRINGE,
+        )
+    for _ in range(3):
+        fit, points, lines = _with_spurs(fit, points)
+        shapes = fit.shapes()
+        points = _weighed(fit, [each.rescaled(shapes[index], fit.offsets(index)) for index, each in enumerate(points)])
+        fit = descend(loosened(fit), points)
+    progress(_STAGE, 0.9)
+    fringes = max(delays.count_fringes(fit, points), 2) if found and interferometer else 0
+    ignored = found.delay if found and not interferometer else None
+    return Interpretation(fit, points, lines, fringes, contradicted, ignored, _if_logarithmic(fit, points))
+
+
+def _weighed(fit: Fit, points: list[Points]) -> list[Points]:
+    alone = all(each.span.source.skips for each in points)
+    return [each.weighed(shape, alone) for each, shape in zip(points, fit.shapes(), strict=True)]
+
+
+def _with_spurs(fit: Fit, points: list[Points]) -> tuple[Fit, list[Points], list[list[Line]]]:
+    """Leave the spurs' points out. A phase tone carries a copy of the whole line, so it joins the model."""
+    marked, lines, tones = [], [], {}
+    for index, (each, shape) in enumerate(zip(points, fit.shapes(), strict=True)):
+        span, offset = each.span, fit.offsets(index)
+        bare = replace(fit, tones=()).shapes()[index].total if fit.tones else shape.total
+        # A spur is steady, so that no averaging makes it read low.
+        expected = bare * span.power / each.power
+        spurs = find_spurs(span, offset, span.power, expected)
+        centre = np.abs(offset) < 2 * span.resolution
+        carrier = float((shape.total - shape.floor)[centre].sum() * span.step)
+        pairs = paired(span, offset, span.power - expected, spurs)
+        lines.append([Line(spur, (2 if both else 1) * spur.area / carrier, both) for spur, both in pairs])
+        for line in lines[-1]:
+            if line.two_sided:
+                spurs += [line.spur, replace(line.spur, offset=-line.spur.offset)]
+                if all(abs(known - line.spur.offset) > span.resolution for known in tones):
+                    tones[line.spur.offset] = min(line.variance, _STRONGEST_TONE)
+        marked.append(replace(each, spurs=disturbed(offset, spurs)))
+    fit = replace(fit, tones=tuple(tones.items()))
+    return fit, _weighed(fit, marked), lines
+
+
+def _if_logarithmic(fit: Fit, points: list[Points]) -> Fit | None:
+    if all(each.span.source.averaging for each in points):
+        return None
+    other = [replace(each, averaging=each.span.source.averaging or Averaging.LOG) for each in points]
+    return descend(fit, _weighed(fit, other))

@@ -1,0 +1,92 @@
+"""What each point of a span is worth: its scatter, and how its averaging makes it read low."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from pymeasure_sdsh.analysis.traces.lineshape import Shape
+from pymeasure_sdsh.analysis.traces.spans import Span
+from pymeasure_sdsh.records.trace import Averaging
+
+_NOISE_LOSS = {Averaging.POWER: 0.0, Averaging.LOG: np.euler_gamma, Averaging.VOLTAGE: np.log(4 / np.pi)}
+"""The logarithm of the factor by which noise reads low: 2.51 dB for decibels, and 1.05 dB for volts."""
+_SYSTEMATIC = 0.01  # no point is trusted to better than this share
+_TOP_ERROR = 0.02  # of a real filter's top against the model's
+_SKIRT_ERROR = 0.06  # is added to it for each factor of e down the skirt
+_MISSED_ERROR = 1.0  # of a lone point that may not be the carrier's top
+_BLOCK = 4  # resolutions: residuals further apart than this are independent
+
+
+@dataclass(frozen=True)
+class Points:
+    span: Span
+    averaging: Averaging
+    variance: float
+    """Of a noise point, relative, and widened so that neighbours and the two sidebands count as independent."""
+    weight: np.ndarray
+    """The inverse relative variance of each point. Zero for one that is left out."""
+    power: np.ndarray
+    """What averaging the power would have shown."""
+    spurs: np.ndarray
+    """True at the points that a spur disturbs."""
+
+    @classmethod
+    def of(cls, span: Span, spurs: np.ndarray) -> Self:
+        """Before any fit, with every point taken for noise."""
+        variance = 2 * span.scatter**2 * max(span.rbw / span.step, 1)
+        weight = (span.used & ~spurs) / (variance + _SYSTEMATIC**2)
+        return cls(span, span.source.averaging or Averaging.POWER, variance, weight, span.power, spurs)
+
+    def weighed(self, shape: Shape, alone: bool) -> Self:
+        """With the weights and corrections that follow from the carrier's share of each point.
+
+        `alone` says that no other trace has a sure carrier, so that a lone point has to be believed.
+        """
+        span = self.span
+        share = np.clip(shape.steady / shape.total, 1e-12, 1 - 1e-12)
+        depth = np.log(shape.steady.max() + 1e-300) - np.log(shape.steady + 1e-300)
+        error = share * np.minimum(_TOP_ERROR + _SKIRT_ERROR * depth, 0.5)
+        if span.source.skips and span.source.peak.lone and not alone:
+            error = np.where(np.abs(span.offset) < 3 * span.rbw, _MISSED_ERROR, error)
+        weight = (span.used & ~self.spurs) / (self.variance * (1 - share**2) + error**2 + _SYSTEMATIC**2)
+        # The mean logarithm of a steady power c in noise n is ln c + E1(c / n).
+        loss = -(np.log(share) + special.exp1(share / (1 - share))) / np.euler_gamma
+        loss *= 1 - share * np.exp(-depth / 4)  # on the filter's flat top, phase noise leaves the amplitude steady
+        return replace(self, weight=weight, power=span.power * np.exp(loss * _NOISE_LOSS[self.averaging]))
+
+    def rescaled(self, shape: Shape, offset: np.ndarray) -> Self:
+        """With the variance that the residuals show, summed over blocks of both sidebands. `weighed` applies it."""
+        noise = (self.weight > 0) & (shape.steady < 0.1 * shape.total)
+        block = min(_BLOCK * self.span.resolution, self.span.reach / 20)
+        labels = (np.abs(offset[noise]) / block).astype(int)
+        count, total = np.bincount(labels), np.bincount(labels, self.residual(shape.total)[noise])
+        if (blocks := np.count_nonzero(count)) < 8:
+            return self
+        # The fit has taken up some of the scatter: about ten parameters' worth.
+        return replace(self, variance=float((total**2 / np.maximum(count, 1)).sum() / max(blocks - 10, blocks / 2)))
+
+    def residual(self, expected: np.ndarray) -> np.ndarray:
+        """Relative, and zero on average. Averaged decibels are compared as decibels."""
+        ratio = self.power / expected
+        return np.log(ratio) if self.averaging == Averaging.LOG else ratio - 1
+
+    def pull(self, expected: np.ndarray) -> np.ndarray:
+        """The residual, held back where a first guess is far too low."""
+        residual = self.residual(expected)
+        return np.where(residual > 10, 10 + np.log(np.maximum(residual, 10) / 10), residual)
+
+    def deviance(self, expected: np.ndarray) -> float:
+        logarithm = np.log(self.power / expected)
+        if self.averaging == Averaging.LOG:
+            return float(self.weight @ logarithm**2)
+        return float(2 * self.weight @ (np.expm1(logarithm) - logarithm))
+
+    def ratio(self, expected: np.ndarray) -> np.ndarray:
+        """The power over `expected`, which is 1 on average."""
+        ratio = self.power / expected
+        if self.averaging != Averaging.LOG:
+            return ratio
+        weight = self.weight * (self.weight < 2 / self.variance)  # of the noise, not the carrier
+        return ratio * np.exp(weight @ np.log(ratio) / weight.sum()) / (weight @ ratio / weight.sum())
