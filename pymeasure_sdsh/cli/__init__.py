@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from pymeasure_sdsh.cli import analyze, campaign, check, compare, gui, info, measure, simulate
+from pymeasure_sdsh.cli import align, analyze, background, campaign, check, compare, gui, info, init, measure, simulate
 from pymeasure_sdsh.cli.console import name_settings, print_error
 from pymeasure_sdsh.version import __version__
 
@@ -19,7 +19,10 @@ COMMANDS = (
     analyze.analyze,
     info.info,
     compare.compare,
+    init.init,
+    align.align,
     check.check,
+    background.background,
     simulate.simulate,
     campaign.campaign,
     gui.gui,

@@ -43,6 +43,7 @@ def measure(
     all_delays: Annotated[bool, _option("Measure at each delay of the bench, and fuse.", None, "--all-delays")] = False,
     samples: Annotated[str | None, _option("The record's length, such as 10M.", "N")] = None,
     sample_rate: Annotated[str | None, _option("Such as '250 MS/s'.", "RATE")] = None,
+    lowest_offset: Annotated[str | None, _option("Add slower records, to reach down to, say, 1Hz.", "FREQ")] = None,
     repeats: Annotated[int, _option("Average this many records at each delay (1).", "N")] = 1,
     dark: Annotated[bool, _option("Also record the detector with the RF off, for the floor.", None, "--dark")] = False,
     autorange: Annotated[bool, _option("Fit the scope's range to the beat (the default), or not.")] = True,
@@ -54,7 +55,9 @@ def measure(
     from pymeasure_sdsh.results.files import check_name
 
     options |= {"rf_frequency": rf_frequency, "rf_power": rf_power, "samples": samples, "sample_rate": sample_rate}
-    parameters = given(label=label, repeats=repeats, dark=dark, autorange=autorange, **options)
+    parameters = given(
+        label=label, lowest_offset=lowest_offset, repeats=repeats, dark=dark, autorange=autorange, **options
+    )
     lines = delay_line or []
     if lines and all_delays:
         raise InputError("Give either --delay-line or --all-delays.")

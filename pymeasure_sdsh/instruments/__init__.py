@@ -3,6 +3,7 @@
 from pymeasure_sdsh.instruments.bench import Bench
 from pymeasure_sdsh.instruments.config import BenchConfig, load_bench
 from pymeasure_sdsh.instruments.generators import ScpiGenerator, SrsSG380, WindfreakSynthHD
+from pymeasure_sdsh.instruments.safeguards import Hazard, Safeguard
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, ScopeChannel, State, Waveform
 from pymeasure_sdsh.instruments.scopes.keysight import KeysightInfiniium
 from pymeasure_sdsh.instruments.scopes.lecroy import LeCroyMAUI
@@ -17,12 +18,14 @@ __all__ = [
     "Bench",
     "BenchConfig",
     "DiconMems",
+    "Hazard",
     "KeysightInfiniium",
     "KeysightSwitch",
     "LeCroyMAUI",
     "Oscilloscope",
     "RigolScope",
     "RohdeSchwarzScope",
+    "Safeguard",
     "ScopeChannel",
     "ScpiGenerator",
     "ScpiSwitch",

@@ -3,23 +3,29 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NoReturn, TypeVar
 
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
+from pymeasure_sdsh.instruments.codes import Code
 from pymeasure_sdsh.instruments.config import ScopeConfig
 from pymeasure_sdsh.instruments.drivers import find_class
 from pymeasure_sdsh.instruments.link import Link, Tick, pause
 from pymeasure_sdsh.instruments.scopes import SCOPES, open_scope
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope, Waveform
 from pymeasure_sdsh.instruments.scpi import TransientError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records.binary import full_scale
 from pymeasure_sdsh.records.record import Channel
+from pymeasure_sdsh.units import si
 
 T = TypeVar("T")
 PROBE_SAMPLES = 100_000
+_GRANTED = 0.99
+"""The share of what was asked for that counts as all of it."""
 _HEAD, _OVERLAP = 512, 64
 _SLOWEST = 50e3  # bytes a second; old Rigols manage thirty times that
 
@@ -35,6 +41,8 @@ class Digitizer:
         self.link = Link("oscilloscope", config, driver)
         self.windows: dict[int, tuple[float, float]] = {}
         """Each channel's screen height and centre, in volts, as granted."""
+        self.warnings: list[Notice] = []
+        """Of the scope's set-up, such as a 50 Ω input that it refused."""
         self._ready: tuple[Oscilloscope, float, int] | None = None
         self._heads: dict[int, np.ndarray] = {}
 
@@ -48,13 +56,14 @@ class Digitizer:
         try:
             return work()
         except TransientError as error:
-            tries = f" It was tried {self.config.retries + 1} times." * bool(self.config.retries)
-            raise InstrumentError(f"{error}{tries}") from error
+            tries = f" It was tried {self.config.retries + 1} times." if self.config.retries else ""
+            raise InstrumentError(f"{error}{tries}", code=error.code) from error
 
     def _prepare(self, scope: Oscilloscope, sample_rate: float, samples: int) -> None:
         """Send what has changed; over a new connection, everything, as the scope may have restarted."""
         if not self._ready or self._ready[0] is not scope:
             scope.configure(self.config.channels, self.config.impedance)
+            self.warnings = list(scope.warnings)
             for number in self.config.channels:
                 if window := self.windows.get(number) or (self.config.range and (self.config.range, 0.0)):
                     scope.channels[number].window = window
@@ -62,6 +71,24 @@ class Digitizer:
         if self._ready != (scope, sample_rate, samples):
             scope.set_timebase(sample_rate, samples)
         self._ready = (scope, sample_rate, samples)
+
+    def granted_rate(self, sample_rate: float, samples: int, tick: Tick) -> float:
+        """The rate in S/s at which the scope would take such a record."""
+
+        def ask(scope: Oscilloscope) -> float:
+            self._prepare(scope, sample_rate, samples)
+            return float(getattr(scope, "sample_rate", sample_rate))  # a lab's own driver need not tell
+
+        return self.link.call(ask, tick)
+
+    def restore(self, windows: dict[int, tuple[float, float]]) -> None:
+        """Have the next capture use these `windows`."""
+        self.windows, self._ready = dict(windows), None
+
+    def peek(self, sample_rate: float, samples: int, tick: Tick) -> tuple[Channel, ...]:
+        """A short record of every channel, held in memory."""
+        self.capture(sample_rate, samples, tick, probe=True)
+        return tuple(_held(self.channel(number, samples, lambda _: tick())) for number in self.config.channels)
 
     def capture(self, sample_rate: float, samples: int, tick: Tick, *, probe: bool = False) -> None:
         """Fill the memory. A session's first record follows a short one, by which a stale record can be told."""
@@ -124,7 +151,24 @@ class Digitizer:
             yield new
 
     def _fail(self, why: str) -> NoReturn:
-        raise TransientError(f"{self.link.label}: {why}")
+        raise TransientError(f"{self.link.label}: {why}", code=Code.BAD_TRANSFER)
+
+
+def shortfalls(samples: int, rate: float, granted: Channel) -> list[Notice]:
+    """A warning for each of `samples` and `rate` that the scope did not grant."""
+    cure, warnings = "Ask for what it can give, or use fewer channels.", []
+    if granted.samples < _GRANTED * samples:
+        text = f"The oscilloscope granted {granted.samples:_} of the {samples:_} samples asked for. {cure}"
+        warnings.append(Notice(text, Code.FEWER_SAMPLES))
+    if (own := granted.sample_rate_hz or rate) < _GRANTED * rate:
+        text = f"The oscilloscope granted {si(own, 'S/s')} of the {si(rate, 'S/s')} asked for. {cure}"
+        warnings.append(Notice(text, Code.LOWER_RATE))
+    return warnings
+
+
+def _held(channel: Channel) -> Channel:
+    codes = channel.read(0, 0, channel.samples)
+    return replace(channel, read=lambda segment, start, stop: codes[start:stop])
 
 
 def _read_page(number: int, waveform: Waveform, start: int, stop: int, scope: Oscilloscope) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The open bench: a generator, a switch and a scope that act as one instrument."""
 
 import atexit
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -8,21 +9,32 @@ from datetime import datetime
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.instruments import ranging
-from pymeasure_sdsh.instruments.acquisition import Digitizer
+from pymeasure_sdsh.instruments import calibration, ranging, slow
+from pymeasure_sdsh.instruments.acquisition import PROBE_SAMPLES, Digitizer, shortfalls
 from pymeasure_sdsh.instruments.config import BenchConfig, load_bench
-from pymeasure_sdsh.instruments.drivers import SWITCHES, find_class
+from pymeasure_sdsh.instruments.drivers import find_class
 from pymeasure_sdsh.instruments.link import Link, pause
-from pymeasure_sdsh.instruments.rf import RfDrive, RfState
+from pymeasure_sdsh.instruments.rf import FREQUENCY_ROUNDING, RfDrive, RfState
 from pymeasure_sdsh.instruments.signals import exit_on_signals, uninterrupted
+from pymeasure_sdsh.instruments.switching import DelaySwitch
 from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.records.hdf5 import RecordWriter, write_record
 from pymeasure_sdsh.toml import suggest
-from pymeasure_sdsh.units import QuantityLike, si
+from pymeasure_sdsh.units import QuantityLike, positive
+
+
+class _Take(NamedTuple):
+    """What one record is to be. `rate` is in S/s."""
+
+    samples: int
+    rate: float
+    dark: bool = False
+    kind: Literal["main", "slow", "background"] = "main"
 
 
 class Bench:
@@ -39,26 +51,23 @@ class Bench:
         progress: Progress = silent,
     ) -> None:
         self.config = config = config if isinstance(config, BenchConfig) else load_bench(config)
-        self.delay: str | None = None
-        """The name of the selected delay."""
         self._ask, self._progress = ask, progress
-        self._scope = Digitizer(config.scope)
+        self._scope = Digitizer(config.scope.model_copy(update={"channels": config.inputs}))
         self._rf = RfDrive(config.generator) if config.generator.remote else None
-        self._links = {"oscilloscope": self._scope.link} | ({"generator": self._rf.link} if self._rf else {})
-        if config.switch and config.switch.remote:
-            driver = SWITCHES.get(config.switch.driver) or find_class(config.switch.driver, ("port",))
-            self._links["switch"] = Link("switch", config.switch, driver)
+        self._switch = DelaySwitch(config, ask)
+        links = {"oscilloscope": self._scope.link, "generator": self._rf.link if self._rf else None}
+        self._links = {role: link for role, link in (links | {"switch": self._switch.link}).items() if link}
         self._others: dict[str, Link] = {}
         self._settled = 0.0
         self._drive = config.check_rf()
-        self._fixed_off = False
+        self._fixed_off = self._ranged = False
         self._stack: ExitStack | None = None
 
     def __enter__(self) -> Self:
         if self._stack:
             raise InputError("The bench is open already.")
         self._stack = stack = ExitStack()
-        self.delay = None
+        self._switch.delay, self._switch.bypassed, self._ranged = None, False, False
         connecting = partial(self._progress, "Connecting", 0.0)
         try:
             stack.enter_context(exit_on_signals())
@@ -84,7 +93,7 @@ class Bench:
         except InstrumentError as failure:
             if error is None:
                 raise
-            raise InstrumentError(f"{describe(error)}\n{failure}") from error
+            raise InstrumentError(f"{describe(error)}\n{failure}", code=failure.code) from error
 
     def close(self) -> None:
         """Put the RF back and disconnect. A second call does nothing."""
@@ -93,14 +102,34 @@ class Bench:
             stack.close()
 
     @property
+    def delay(self) -> str | None:
+        """The name of the selected delay."""
+        return self._switch.delay
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Each channel's screen height and centre in V, once a record has been taken."""
+        return {f"CH{number}": window for number, window in self._scope.windows.items()}
+
+    @property
     def identities(self) -> dict[str, str]:
         """What each instrument calls itself, by its role."""
         return {role: link.identity for role, link in (self._links | self._others).items()}
 
     @property
     def warnings(self) -> list[str]:
-        """What was wrong when the bench was opened."""
-        return list(self._rf.warnings) if self._rf else []
+        """What was wrong when the instruments were set up."""
+        return [*(self._rf.warnings if self._rf else []), *self._scope.warnings]
+
+    @property
+    def rf_unverified(self) -> list[str]:
+        """The settings that the generator cannot report, such as `"level offset"`. Check them at its panel."""
+        return list(self._rf.unverified) if self._rf else []
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the oscilloscope is one of this package's simulators, which all have that serial number."""
+        return "SIMULATED" in self._scope.link.identity
 
     @property
     def rf_found(self) -> RfState | None:
@@ -131,23 +160,23 @@ class Bench:
     def select_delay(self, name: str | None = None, progress: Progress = silent) -> None:
         """Switch to a delay of the bench file, the first for None, and check that the switch got there."""
         self._check_open()
-        name, switch = self.config.delay_name(name), self.config.switch
-        if switch and name is not None:
-            before, self.delay = self.delay, None
-            if switch.remote:
-                self._links["switch"].call(partial(self._move, name), partial(progress, "Switching", 0.0))
-            elif name != before:
-                if self._ask is None:
-                    raise InputError("This bench is patched by hand, and nobody can be asked. Run it from a terminal.")
-                self._ask(f"Patch in the delay {name!r}.")
-            self._settle(switch.settling_time)
-        self.delay = name
+        self._settle(self._switch.select(name, partial(progress, "Switching", 0.0)))
 
     def autorange(self, progress: Progress = silent) -> None:
         """Fit each channel's range and offset to the beat."""
         tick = partial(progress, "Ranging", 0.0)
         self._get_ready(progress)
         self._scope.retrying(lambda: ranging.autorange(self._scope, tick), tick)
+        self._ranged = True
+
+    def peek(
+        self, samples: int = PROBE_SAMPLES, sample_rate: QuantityLike | None = None, progress: Progress = silent
+    ) -> tuple[Channel, ...]:
+        """A short record of each detector, held in memory and stored nowhere."""
+        rate, tick = self.config.check_sample_rate(sample_rate), partial(progress, "Acquiring", 0.0)
+        self._get_ready(progress)
+        channels = self._scope.retrying(lambda: self._scope.peek(rate, samples, tick), tick)
+        return channels[: len(self.config.scope.channels)]
 
     def acquire(
         self,
@@ -158,60 +187,128 @@ class Bench:
         progress: Progress = silent,
         metadata: Mapping[str, Any] | None = None,
     ) -> Path:
-        """Take a record and stream it to `path`, which appears once it is whole. `dark` adds one with the RF off."""
-        path, config = Path(path), self.config
-        count = config.check_samples(samples)
-        rate = config.check_sample_rate(sample_rate)
-        if dark and not self._rf and self._ask is None:
+        """Take a record and stream it to `path`, which appears once it is whole. `dark` adds one with the RF off.
+
+        The record also holds what the bench file has of a response, a drive's copy, a background and a wavelength.
+        """
+        count, rate = self.config.check_samples(samples), self.config.check_sample_rate(sample_rate)
+        return self._record(Path(path), _Take(count, rate, dark), progress, metadata)
+
+    def acquire_slow(
+        self,
+        path: str | PathLike[str],
+        duration: QuantityLike,
+        samples: int | str | None = None,
+        dark: bool = False,
+        progress: Progress = silent,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> Path:
+        """As `acquire`, for `duration` and at a rate that needs about `samples` or fewer.
+
+        The drive moves by up to 1 % meanwhile, within `frequency_range`, if that folds the beat to a better place.
+        """
+        seconds, count = positive(duration, "s", "duration"), self.config.check_samples(samples)
+        tick, before = partial(progress, "Choosing a slow rate", 0.0), self._drive
+        carrier = slow.find_carrier(self.peek(progress=progress)[0], before[0])
+        granted = partial(self._scope.granted_rate, tick=tick)
+        plan = self._scope.retrying(lambda: slow.plan_slow_record(seconds, count, carrier, self.config, granted), tick)
+        self._drive = plan.drive, before[1]
+        try:
+            self._switch_rf(True)
+            self._record(Path(path), _Take(plan.samples, plan.sample_rate, dark, "slow"), progress, metadata)
+        finally:
+            self._drive = before
+        self._switch_rf(True)
+        return Path(path)
+
+    def acquire_background(
+        self, path: str | PathLike[str], samples: int | str | None = None, progress: Progress = silent
+    ) -> Path:
+        """Take a record with the delay bypassed, for `calibration.background`. Without a bypass port, `ask` is used."""
+        take = _Take(self.config.check_samples(samples), self.config.scope.sample_rate, kind="background")
+        self._get_ready(progress)
+        self._bypass(progress)
+        self._scope.retrying(partial(ranging.autorange, self._scope, tick := partial(progress, "Ranging", 0.0)), tick)
+        self._record(Path(path), take, progress, None)
+        self.select_delay(self.delay, progress)
+        return Path(path)
+
+    def _record(self, path: Path, take: "_Take", progress: Progress, metadata: Mapping[str, Any] | None) -> Path:
+        if take.dark and not self._rf and self._ask is None:
             raise InputError("A dark record needs the RF off, and this bench's AOFS driver has no remote control.")
+        if take.kind != "background":
+            calibration.check_calibration(self.config)
         path.parent.mkdir(parents=True, exist_ok=True)
 
-        def take() -> None:
-            self._get_ready(progress)
+        def attempt() -> None:
+            if take.kind != "background":
+                self._get_ready(progress)
             with write_record(path) as writer:
-                when = datetime.now().astimezone().isoformat(timespec="seconds")
-                granted = self._transfer(writer, rate, count, False, progress)
-                snapshot = self._snapshot() | {"asked": {"samples": count, "sample_rate_hz": rate}, "time": when}
-                if dark:
-                    self._switch_rf(False)
-                    self._wait(progress)
-                    self._transfer(writer, rate, count, True, progress)
-                    self._switch_rf(True)
-                writer.describe(
-                    delay_s=None if self.delay is None else config.delays[self.delay].delay,
-                    rf_frequency_hz=self._rf.state.frequency
-                    if self._rf and self._rf.state
-                    else config.generator.frequency,
-                    metadata={
-                        **(metadata or {}),
-                        "bench": snapshot,
-                        "warnings": self.warnings + _shortfalls(count, rate, *granted),
-                    },
-                )
+                self._write(writer, take, progress, metadata or {})
 
-        self._scope.retrying(take, partial(progress, "Trying again", 0.0))
+        self._scope.retrying(attempt, partial(progress, "Trying again", 0.0))
         return path
 
-    def _transfer(
-        self, writer: RecordWriter, rate: float, count: int, dark: bool, progress: Progress
-    ) -> tuple[int, float]:
-        numbers = self.config.scope.channels
-        what = " the dark record" * dark
-        self._scope.capture(rate, count, partial(progress, f"Acquiring{what}", 0.0))
+    def _write(self, writer: RecordWriter, take: "_Take", progress: Progress, metadata: Mapping[str, Any]) -> None:
+        config, when = self.config, datetime.now().astimezone().isoformat(timespec="seconds")
+        granted = self._transfer(writer.add, take, "", progress)
+        asked = {"samples": take.samples, "sample_rate_hz": take.rate}
+        snapshot = self._snapshot() | {"asked": asked, "time": when, "kind": take.kind}
+        drive = self._rf.state.frequency if self._rf and self._rf.state else config.generator.frequency
+        warnings = [*self.warnings, *shortfalls(take.samples, take.rate, granted)]
+        if take.dark:
+            self._switch_rf(False)
+            self._wait(progress)
+            self._transfer(partial(writer.add, dark=True), take, " the dark record", progress)
+            self._switch_rf(True)
+        if config.bypass_port is not None and take.kind != "background":
+            self._add_background(writer, take, progress)
+        elif take.kind == "main":
+            warnings += calibration.copy_background(config, writer, granted.sample_rate_hz or take.rate, drive)
+        copy, bypassed = config.calibration.drive_channel, take.kind == "background"
+        writer.describe(
+            delay_s=None if self.delay is None or bypassed else config.delays[self.delay].delay,
+            rf_frequency_hz=drive,
+            response=calibration.response_of(config),
+            drive_channel=None if copy is None else f"CH{copy}",
+            wavelength_m=config.calibration.wavelength,
+            metadata={**metadata, "bench": snapshot, "simulated": self.simulated, "warnings": warnings},
+        )
+
+    def _add_background(self, writer: RecordWriter, take: "_Take", progress: Progress) -> None:
+        windows = dict(self._scope.windows)
+        try:
+            self._bypass(progress)
+            if self._ranged:  # the bypass has less loss than the fibre
+                ranging.autorange(self._scope, partial(progress, "Ranging", 0.0))
+            self._transfer(partial(writer.add, background=True), take, " the background", progress)
+        finally:
+            self._scope.restore(windows)
+        self.select_delay(self.delay, progress)
+
+    def _bypass(self, progress: Progress) -> None:
+        self._settle(self._switch.bypass(partial(progress, "Switching", 0.0)))
+        self._wait(progress)
+
+    def _transfer(self, store: Callable[[Channel], None], take: "_Take", what: str, progress: Progress) -> Channel:
+        """Capture, and `store` each channel. Returns the last, which tells what the scope granted."""
+        numbers = self.config.inputs
+        self._scope.capture(take.rate, take.samples, partial(progress, f"Acquiring{what}", 0.0))
         for index, number in enumerate(numbers):
 
             def report(done: float, index: int = index) -> None:
                 progress(f"Transferring{what}", (index + done) / len(numbers))
 
-            writer.add(channel := self._scope.channel(number, count, report), dark=dark)
-        return channel.samples, channel.sample_rate_hz or rate
+            store(channel := self._scope.channel(number, take.samples, report))
+        return channel
 
     def _get_ready(self, progress: Progress) -> None:
         self._check_open()
-        if not (self._rf and self._rf.state and self._rf.state.on):
+        state = self._rf.state if self._rf else None
+        if not (state and state.on and math.isclose(state.frequency, self._drive[0], rel_tol=FREQUENCY_ROUNDING)):
             self._switch_rf(True)
-        if self.delay is None:
-            self.select_delay(progress=progress)
+        if self.delay is None or self._switch.bypassed:
+            self.select_delay(self.delay, progress)
         self._wait(progress)
 
     def _switch_rf(self, on: bool) -> None:
@@ -226,18 +323,6 @@ class Bench:
             return
         self._settle(self.config.generator.settling_time)
 
-    def _move(self, name: str, switch: Any) -> None:
-        assert self.config.switch
-        switch.port = port = self.config.delays[name].port
-        deadline = time.monotonic() + self.config.switch.timeout
-        while (found := switch.port) != port or getattr(switch, "moving", False):
-            if time.monotonic() > deadline:
-                raise InstrumentError(
-                    f"it is stuck at port {found:g}, and the delay {name!r} is at port {port}. "
-                    "Check that it has that port, or restart it."
-                )
-            time.sleep(0.02)
-
     def _settle(self, seconds: float) -> None:
         self._settled = max(self._settled, time.monotonic() + seconds)
 
@@ -245,13 +330,15 @@ class Bench:
         pause(self._settled - time.monotonic(), partial(progress, "Settling", 0.0))
 
     def _snapshot(self) -> dict[str, Any]:
-        state = self._rf and self._rf.state
+        rf = None
+        if self._rf and (state := self._rf.state):
+            rf = {"frequency_hz": state.frequency, "power_dbm": state.power, "unverified": self.rf_unverified}
         return {
             "config": self.config.model_dump(mode="json", exclude_none=True),
             "identities": self.identities,
             "delay": self.delay,
-            "rf": {"frequency_hz": state.frequency, "power_dbm": state.power} if state else None,
-            "ranges": {f"CH{n}": {"span_v": span, "centre_v": mid} for n, (span, mid) in self._scope.windows.items()},
+            "rf": rf,
+            "ranges": {name: {"span_v": span, "centre_v": centre} for name, (span, centre) in self.ranges.items()},
         }
 
     def _check_open(self) -> None:
@@ -262,15 +349,3 @@ class Bench:
         with uninterrupted():
             for link in (*self._links.values(), *self._others.values()):
                 link.close()
-
-
-def _shortfalls(samples: int, rate: float, granted_samples: int, granted_rate: float) -> list[str]:
-    cure = "Ask for what it can give, or use fewer channels."
-    warnings = []
-    if granted_samples < 0.99 * samples:
-        warnings.append(f"The oscilloscope granted {granted_samples:_} of the {samples:_} samples asked for. {cure}")
-    if granted_rate < 0.99 * rate:
-        warnings.append(
-            f"The oscilloscope granted {si(granted_rate, 'S/s')} of the {si(rate, 'S/s')} asked for. {cure}"
-        )
-    return warnings

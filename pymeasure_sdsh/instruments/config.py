@@ -11,6 +11,7 @@ from pyvisa import rname
 
 from pymeasure_sdsh import units
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.instruments.codes import Code
 from pymeasure_sdsh.instruments.drivers import GENERATORS, SWITCHES
 from pymeasure_sdsh.instruments.scopes import SCOPES
 from pymeasure_sdsh.toml import (
@@ -18,6 +19,7 @@ from pymeasure_sdsh.toml import (
     Dbm,
     Delay,
     Document,
+    File,
     Hertz,
     Model,
     Pause,
@@ -27,6 +29,7 @@ from pymeasure_sdsh.toml import (
     load_toml,
     reads,
     suggest,
+    validate,
     writes,
 )
 from pymeasure_sdsh.units import QuantityLike, si
@@ -35,6 +38,17 @@ MIN_SAMPLES, MAX_SAMPLES = 1000, 16_000_000_000
 _LEAST_RATE = 1e4
 _MOST_POWER = 53.0  # dBm, 200 W
 Whole = Annotated[int, Field(strict=True)]
+Input = Annotated[Whole, Field(ge=1, le=8)]
+"""One of the oscilloscope's channels."""
+
+
+def _optical(wavelength: float) -> float:
+    if not 1e-7 <= wavelength <= 2e-5:
+        raise ValueError(f"{si(wavelength, 'm')} is not an optical wavelength. Check the unit, as in '1550 nm'.")
+    return wavelength
+
+
+Wavelength = Annotated[float, reads("m"), writes("m"), AfterValidator(_optical)]
 
 
 def _fast_enough(rate: float) -> float:
@@ -106,7 +120,7 @@ class Connection(Model):
 
 class ScopeConfig(Connection):
     driver: str = "auto"
-    channels: tuple[Annotated[Whole, Field(ge=1, le=8)], ...] = (1,)
+    channels: tuple[Input, ...] = (1,)
     sample_rate: Annotated[Hertz, AfterValidator(_fast_enough)]
     samples: Annotated[Count, Field(ge=MIN_SAMPLES, le=MAX_SAMPLES)] = 10_000_000
     range: Volts | None = None
@@ -181,6 +195,8 @@ class GeneratorConfig(Connection):
 class SwitchConfig(Connection):
     driver: str = "scpi"
     settling_time: Annotated[Pause, Field(le=3600)] = 0.1
+    bypass_port: Annotated[Whole, Field(ge=1)] | None = None
+    """The port that leaves the delay fibre out. Each record then gets a background of its own."""
 
     @classmethod
     def _drivers(cls) -> Iterable[str]:
@@ -199,6 +215,18 @@ class DelayLine(Model):
         return table if isinstance(table, Mapping | DelayLine) else {"delay": table}
 
 
+class CalibrationConfig(Model):
+    """What is known of the bench's own flaws. Each record stores it."""
+
+    response: File | None = None
+    """A table or a Touchstone file of the detection chain's gain."""
+    drive_channel: Input | None = None
+    """The oscilloscope's input that has a copy of the AOFS's drive."""
+    background: File | None = None
+    """A record of this bench with the delay bypassed."""
+    wavelength: Wavelength | None = None
+
+
 class BenchConfig(Document):
     """A bench file. Numbers are plain SI and dBm. Nothing here touches an instrument."""
 
@@ -209,6 +237,23 @@ class BenchConfig(Document):
     """By name. The first is the default."""
     instruments: dict[str, Connection] = Field(default_factory=dict)
     """Other PyMeasure instruments, by name."""
+    calibration: CalibrationConfig = CalibrationConfig()
+
+    @model_validator(mode="after")
+    def _calibration_fits(self) -> Self:
+        if self.calibration.drive_channel in self.scope.channels:
+            raise ValueError("calibration.drive_channel: scope.channels has that input, and lists only detectors.")
+        if self.switch is None or self.switch.bypass_port is None:
+            return self
+        if not self.switch.remote:
+            raise ValueError(
+                "switch.bypass_port: a manual switch has no ports. Name a record in calibration.background."
+            )
+        if self.switch.bypass_port in (line.port for line in self.delays.values()):
+            raise ValueError("switch.bypass_port: a delay has that port. Leave the bypass out of [delays].")
+        if self.calibration.background:
+            raise ValueError("calibration.background: switch.bypass_port gives the background too. Keep one of them.")
+        return self
 
     @model_validator(mode="after")
     def _delays_fit_the_switch(self) -> Self:
@@ -228,8 +273,26 @@ class BenchConfig(Document):
 
     @property
     def channel_names(self) -> list[str]:
-        """As a record names them."""
+        """The detectors' channels, as a record names them."""
         return [f"CH{number}" for number in self.scope.channels]
+
+    @property
+    def inputs(self) -> tuple[int, ...]:
+        """The channels that are recorded: the detectors', then the drive's copy."""
+        drive = self.calibration.drive_channel
+        return self.scope.channels if drive is None else (*self.scope.channels, drive)
+
+    @property
+    def bypass_port(self) -> int | None:
+        return self.switch.bypass_port if self.switch else None
+
+    def with_calibration(self, **keys: Any) -> Self:
+        """The same bench with these keys of `[calibration]` replaced. A `background` takes the bypass port's place."""
+        tables = self.model_dump(mode="json", exclude_unset=True)
+        tables["calibration"] = tables.get("calibration", {}) | keys
+        if "background" in keys and self.switch:
+            tables["switch"]["bypass_port"] = None
+        return validate(tables, type(self), "The bench")
 
     def delay_name(self, name: str | None = None) -> str | None:
         """`name` if the bench has that delay; for None, the default, if any."""
@@ -248,7 +311,7 @@ class BenchConfig(Document):
         hertz = generator.frequency if frequency is None else units.positive(frequency, "Hz", "RF frequency")
         dbm = generator.power if power is None else float(units.magnitude(power, "dBm", "RF power"))
         if problem := generator.problem(hertz, dbm):
-            raise InputError(f"The bench file forbids this RF drive: {problem}.")
+            raise InputError(f"The bench file forbids this RF drive: {problem}.", code=Code.RF_FORBIDDEN)
         return hertz, dbm
 
     def check_samples(self, samples: int | str | None = None) -> int:
@@ -267,9 +330,17 @@ class BenchConfig(Document):
     def record_bytes(self, samples: int | str | None = None, dark: bool = False) -> int:
         """A record's size on the disk, at two bytes a sample."""
         number = self.check_samples(samples)
-        return 2 * len(self.scope.channels) * number * (1 + dark) + (1 << 16)
+        takes = 1 + int(dark) + int(self.bypass_port is not None)
+        files = (self.calibration.background, self.calibration.response)
+        copied = sum(path.stat().st_size for path in files if path and path.is_file())
+        return 2 * len(self.inputs) * number * takes + copied + (1 << 16)
 
 
 def load_bench(path: str | PathLike[str]) -> BenchConfig:
     """Read a bench file. A mistake is refused with the key's name."""
+    if not Path(path).exists():
+        raise InputError(
+            f"There is no bench file {path}. Check the path, or write a first one with `sdsh init`.",
+            code=Code.NO_BENCH_FILE,
+        )
     return load_toml(path, BenchConfig)

@@ -4,6 +4,7 @@ from functools import partial
 
 from pymeasure_sdsh.errors import InstrumentError
 from pymeasure_sdsh.instruments.acquisition import PROBE_SAMPLES, Digitizer
+from pymeasure_sdsh.instruments.codes import Code
 from pymeasure_sdsh.instruments.link import Tick
 from pymeasure_sdsh.instruments.scopes.base import Oscilloscope
 from pymeasure_sdsh.units import si
@@ -18,10 +19,9 @@ def autorange(digitizer: Digitizer, tick: Tick) -> None:
     """Take short records, and change each channel's range and offset until it is well filled and does not clip."""
     config = digitizer.config
     for step in range(_STEPS):
-        digitizer.capture(config.sample_rate, PROBE_SAMPLES, tick, probe=True)
+        channels = digitizer.peek(config.sample_rate, PROBE_SAMPLES, tick)
         changed, clipped = False, False
-        for number in config.channels:
-            channel = digitizer.channel(number, PROBE_SAMPLES, lambda _: tick())
+        for number, channel in zip(config.channels, channels, strict=True):
             codes = channel.read(0, 0, channel.samples)
             low, high = (float(code) * channel.gain + channel.offset for code in (codes.min(), codes.max()))
             span, centre = digitizer.windows[number]
@@ -36,14 +36,16 @@ def autorange(digitizer: Digitizer, tick: Tick) -> None:
             if clips and not moved:
                 raise InstrumentError(
                     f"{digitizer.link.label}: channel {number} clips at the widest range, {si(span, 'V')}. "
-                    "Attenuate the detector's signal, or lower the optical power."
+                    "Attenuate the detector's signal, or lower the optical power.",
+                    code=Code.CANNOT_RANGE,
                 )
             changed, clipped = changed or moved, clipped or clips
         if not changed or (step == _STEPS - 1 and not clipped):
             return
     raise InstrumentError(
         f"{digitizer.link.label}: the beat's level changes too fast to choose a range. Steady the polarisation, or "
-        "state scope.range and measure without auto-ranging."
+        "state scope.range and measure without auto-ranging.",
+        code=Code.CANNOT_RANGE,
     )
 
 

@@ -9,17 +9,26 @@ import numpy as np
 
 from pymeasure_sdsh import analysis
 from pymeasure_sdsh.analysis.beats.survey import alias, spectrum
-from pymeasure_sdsh.analysis.result import Fringes, Result
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.result import Beat, Fringes, Result
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.instruments import Bench, BenchConfig
+from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.procedures import budget
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import Channel, Record, open_record
 from pymeasure_sdsh.storage import temporary_folder
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 
 SAMPLES = 2_000_000
-_SAID_HERE = ("stated delay", "is clipped", "AOFS was driven")
-"""Marks of the analysis's warnings that a finding of its own replaces."""
+_SAID_HERE = (Code.CLIPPED, Code.CARRIER_OFF_DRIVE, Code.DELAY_CONTRADICTED, Code.DELAY_UNCHECKED, Code.DELAY_OVERRULED)
+"""The analysis's warnings that a finding of its own replaces."""
+_GOOD_SNR = 20.0
+"""In dB. Below it, the phase begins to slip."""
+_LEAST_FILL = 0.25
+"""Of the screen. Below it, two bits of the ADC are wasted."""
+_CARRIER_TOLERANCE = 1e-3
+"""The share by which a fixed driver may be off its stated frequency."""
 
 
 @dataclass(frozen=True)
@@ -55,69 +64,97 @@ def check_bench(
             note(Finding("ok", role.capitalize(), identity, "Instruments"))
         for other in config.instruments:
             note(Finding("ok", other, f"Opened as {bench.instrument(other).name}.", "Instruments"))
-        for warning in bench.warnings:
-            note(Finding("warn", "Generator", warning, "Instruments"))
+        if bench.rf_unverified:
+            note(Finding("warn", "RF ceiling", _unverified(bench.rf_unverified), "Instruments"))
         for index, name in enumerate(names):
             bench.select_delay(name, progress)
             if autorange:
                 bench.autorange(progress)
             samples = min(config.scope.samples, SAMPLES)
             path = bench.acquire(Path(folder, f"{index}.h5"), samples, dark=dark and not index, progress=progress)
+            for warning in bench.warnings if index == 0 else ():
+                note(Finding("warn", "Set-up", warning, "Instruments"))
             with open_record(path) as record:
                 own = replace(record, warnings=tuple(w for w in record.warnings if w not in bench.warnings))
-                for channel in record.channels:
+                for channel in map(record.channel, config.channel_names):
                     parts = [f"Delay {name!r}" if name else "Beat", channel.name]
                     for finding in _of_channel(own, channel, progress):
                         note(replace(finding, section=", ".join(parts)))
     return findings
 
 
+def _unverified(settings: list[str]) -> str:
+    return (
+        f"The generator cannot report its {', '.join(settings)}. max_power holds only if it gives a steady sine at "
+        "the level in dBm that it is sent. Check that at its panel, or with a power meter."
+    )
+
+
 def _of_channel(record: Record, channel: Channel, progress: Progress) -> Iterator[Finding]:
     try:
         result = analysis.analyze(record, channels=[channel.name], method="inv", progress=progress)
     except AnalysisError as error:
-        cure = "Check that the laser is on, that the RF reaches the AOFS, and the detector's power and cable."
-        if "fringe" in str(error):
+        if error.code == Code.NO_FRINGE:
             yield Finding("fail", "Fringes", "None is visible, and no delay is stated. State it under [delays].")
-        else:
+        elif error.code == Code.NO_BEAT:
+            cure = "Check that the laser is on, that the RF reaches the AOFS, and the detector's power and cable."
             yield Finding("fail", "Beat", f"{error} {cure}")
+        else:
+            yield Finding("fail", "Beat", str(error))
     else:
-        yield _level(result, record.metadata["bench"]["ranges"][channel.name]["span_v"])
-        yield _clipping(result)
-        yield _carrier(result, record.rf_frequency_hz or 0.0)
-        yield from _fringes(result.fringes[0])
-        for warning in result.warnings:
-            if not any(mark in warning for mark in _SAID_HERE):
-                yield Finding("warn", "Record", warning)
+        yield from _of_result(result, record, channel)
     for dark in record.dark:
         if dark.name == channel.name:
             yield from _dark(dark, record.rf_frequency_hz or 0.0)
 
 
-def _level(result: Result, span: float) -> Finding:
-    amplitude, snr = result.beat.amplitude.m_as("V"), result.beat.snr.m_as("dB")
+def _of_result(result: Result, record: Record, channel: Channel) -> Iterator[Finding]:
+    assert result.beat
+    warnings = {warning.code: warning for warning in map(Notice.of, result.warnings)}
+    yield _level(result.beat, record.metadata["bench"]["ranges"][channel.name]["span_v"])
+    yield _clipping(result.beat.clipped, Code.CLIPPED in warnings)
+    yield _carrier(result.carrier.m_as("Hz"), result.beat.sample_rate.m_as("Hz"), record.rf_frequency_hz or 0.0)
+    if contradicted := warnings.get(Code.DELAY_CONTRADICTED):
+        yield Finding("fail", "Delay", f"{contradicted} It is stated under [delays].")
+    else:
+        yield from _fringes(result.fringes[0], Code.DELAY_OVERRULED in warnings)
+    for warning in map(Notice.of, result.warnings):
+        if warning.code not in _SAID_HERE:
+            yield Finding("warn", "Record", warning)
+    if contradicted:
+        return  # the floor is referred to the laser through the delay
+    for decade, text in budget.limits(result):
+        yield Finding("ok", f"Floor {si(decade, 'Hz')}", text)
+    if advice := budget.generator_advice(result, record):
+        yield Finding("warn", "Calibration", advice)
+    if record.response is None and warnings.keys() & {Code.UNEQUAL_SIDEBANDS, Code.FILTER_ROLL_OFF}:
+        advice = "The detection is not flat across the band. Measure its gain, and name that in calibration.response."
+        yield Finding("warn", "Calibration", advice)
+
+
+def _level(beat: Beat, span: float) -> Finding:
+    amplitude, snr = beat.amplitude.m_as("V"), beat.snr.m_as("dB")
     text = f"{si(amplitude, 'V', 3)} peak, {2 * amplitude / span:.0%} of the screen, {snr:.0f} dB above the noise."
-    if snr < 20:
+    if snr < _GOOD_SNR:
         return Finding("warn", "Beat level", f"{text} Raise the optical power, and match the arms' polarisations.")
-    if 2 * amplitude / span < 0.25:
+    if 2 * amplitude / span < _LEAST_FILL:
         cure = "Narrow scope.range, remove any DC with a blocking capacitor, or amplify the beat."
         return Finding("warn", "Beat level", f"{text} {cure}")
     return Finding("ok", "Beat level", text)
 
 
-def _clipping(result: Result) -> Finding:
-    if (share := result.beat.clipped) > 1e-3:
+def _clipping(share: float, harmful: bool) -> Finding:
+    if harmful:
         cure = "Widen scope.range, allow auto-ranging, or lower the optical power."
         return Finding("fail", "Clipping", f"{share:.1%} of the samples. {cure}")
     return Finding("ok", "Clipping", f"{share:.2%} of the samples, which is harmless." if share else "None.")
 
 
-def _carrier(result: Result, drive: float) -> Finding:
-    carrier, rate = result.carrier.m_as("Hz"), result.beat.sample_rate.m_as("Hz")
+def _carrier(carrier: float, rate: float, drive: float) -> Finding:
     passes = min((1, 2), key=lambda passes: abs(carrier - passes * drive))
     error = carrier / (passes * drive) - 1
-    text = f"{si(carrier, 'Hz', 8)}, against a drive of {si(drive, 'Hz', 8)}{', passed twice' * (passes == 2)}."
-    if abs(error) > 1e-3:
+    text = f"{si(carrier, 'Hz', 8)}, against a drive of {si(drive, 'Hz', 8)}{', passed twice' if passes == 2 else ''}."
+    if abs(error) > _CARRIER_TOLERANCE:
         cure = "Check generator.frequency, and that the scope sees the beat and not some other tone."
         return Finding("fail", "Carrier", f"{text} {cure}")
     if carrier > rate / 2:
@@ -128,7 +165,7 @@ def _carrier(result: Result, drive: float) -> Finding:
     return Finding("ok", "Carrier", text)
 
 
-def _fringes(fringes: Fringes) -> Iterator[Finding]:
+def _fringes(fringes: Fringes, overruled: bool) -> Iterator[Finding]:
     delay = fringes.delay.m_as("s")
     if fringes.delay_uncertainty is None:
         text = f"None is visible, so the stated delay of {si(delay, 's')} is unchecked."
@@ -141,7 +178,7 @@ def _fringes(fringes: Fringes) -> Iterator[Finding]:
         return
     stated = fringes.stated_delay.m_as("s")
     text += f", against the stated {si(stated, 's', 5)}."
-    if abs(stated - delay) > 0.03 * delay + 3 * fringes.delay_uncertainty.m_as("s"):
+    if overruled:
         yield Finding("fail", "Delay", f"{text} Correct it under [delays], or check the switch's ports.")
     else:
         yield Finding("ok", "Delay", text)
@@ -166,6 +203,8 @@ def _dark(dark: Channel, drive: float) -> Iterator[Finding]:
     strongest = sorted(zip(amplitudes, frequency[peaks], strict=True), reverse=True)[:5]
     if lines := ", ".join(f"{si(amplitude, 'V', 2)} at {si(where, 'Hz')}" for amplitude, where in strongest):
         cure = "They show as spurs that are not the laser's. Shield the detector, and filter its supply."
-        yield Finding("warn", "Dark lines", f"{lines}{' and weaker ones' * (peaks.size > 5)}. {cure}")
+        yield Finding(
+            "warn", "Dark lines", f"{lines}{' and weaker ones' if peaks.size > len(strongest) else ''}. {cure}"
+        )
     else:
         yield Finding("ok", "Dark lines", "None.")

@@ -1,5 +1,6 @@
 """The Procedure that measures at one delay."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
@@ -23,12 +24,14 @@ from pymeasure_sdsh.procedures.parameters import (
 )
 from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.results.header import LABELS
+from pymeasure_sdsh.units import positive
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.instruments import Bench, BenchConfig
 
 KEPT = "The record is kept, for `sdsh analyze`"
 _FROM_BENCH = "Empty for the bench file's"
+_FILES = ("response", "background")
 _RECORDED = 60.0
 """The percentage of a run at which its records are stored."""
 _BYTES_A_SECOND = 10e6
@@ -53,6 +56,9 @@ class MeasureProcedure(SpectrumProcedure):
     delay_line: Any = TextParameter("Delay line", description="A delay's name in the bench file")
     samples = CountParameter("Samples", description=f"Such as 10 M. {_FROM_BENCH}")
     sample_rate = FrequencyParameter(LABELS["sample_rate"], "MS/s", description=_FROM_BENCH)
+    lowest_offset = FrequencyParameter(
+        "Lowest offset", "Hz", description="Adds slower records, to reach this offset. Empty for none"
+    )
     repeats = WholeParameter("Repeats", default=1, minimum=1, maximum=1000, description="Records to average")
     autorange = FlagParameter("Auto-range", default=True)
     dark = FlagParameter("Dark record", default=False, description="Also record the detector with the RF off")
@@ -71,7 +77,8 @@ class MeasureProcedure(SpectrumProcedure):
 
         if not self.bench_file:
             raise InputError("`bench_file`: name the file that describes the bench.")
-        return load_bench(self.bench_file)
+        config, calibration = load_bench(self.bench_file), self._calibration()
+        return config.with_calibration(**calibration) if calibration else config
 
     def delay_names(self) -> list[str]:
         """The delays to measure at, by name. An empty name is the bench file's choice."""
@@ -80,7 +87,7 @@ class MeasureProcedure(SpectrumProcedure):
     def record_paths(self, stem: str | PathLike[str]) -> list[Path]:
         """`STEM.h5`, `STEM.2.h5` and so on, in the order of acquisition. A file appears only once it is whole."""
         self.parameter_values()
-        count = len(self.delay_names()) * self.repeats
+        count = len(self._planned())
         return [Path(f"{stem}.{number}.h5" if number > 1 else f"{stem}.h5") for number in range(1, count + 1)]
 
     def settings(self) -> Settings:
@@ -88,12 +95,15 @@ class MeasureProcedure(SpectrumProcedure):
         return split_channels(replace(super().settings(), sample_rate=None))
 
     def validate(self) -> None:
+        from pymeasure_sdsh.instruments.calibration import check_calibration
+
         super().validate()
         config = self.bench_config()
         config.check_rf(self.rf_frequency or None, self.rf_power or None)
         config.check_samples(self.samples or None)
         config.check_sample_rate(self.sample_rate or None)
-        for name in self.delay_names():
+        check_calibration(config)
+        for name, _ in self._planned():
             config.delay_name(name or None)
         known = config.channel_names
         for name in self.settings().channels:
@@ -109,10 +119,13 @@ class MeasureProcedure(SpectrumProcedure):
         """Roughly what the run takes, on a laptop with a scope on gigabit Ethernet. This touches no instrument."""
         self.parameter_values()
         config, delays = self.bench_config(), len(self.delay_names())
-        size = delays * self.repeats * config.record_bytes(self.samples or None, self.dark)
+        planned = self._planned()
+        size = len(planned) * config.record_bytes(self.samples or None, self.dark)
+        takes = 1 + int(self.dark) + int(config.bypass_port is not None)
+        waiting = takes * sum(duration or 0.0 for _, duration in planned)
         settling = config.generator.settling_time + delays * (config.switch.settling_time if config.switch else 0)
         fixed = delays * (0.5 if self.method == "inv" else 1.0) + 1.2 * (self.plot + self.diagnostics)
-        return Estimate(settling + fixed + size / _BYTES_A_SECOND, size)
+        return Estimate(settling + waiting + fixed + size / _BYTES_A_SECOND, size)
 
     def execute(self) -> None:
         assert self.context.stem is not None
@@ -130,6 +143,29 @@ class MeasureProcedure(SpectrumProcedure):
                 more = f" and {len(kept) - 1} more beside it" if len(kept) > 1 else ""
                 error.add_note(Notice(f"{KEPT}: {kept[0]}{more}", Code.RECORD_KEPT))
             raise
+
+    def _calibration(self) -> dict[str, Any]:
+        """The settings that replace keys of the bench file's `[calibration]`, so that the record stores them."""
+        settings = super().settings()
+        keys: dict[str, Any] = {name: str(path) for name in _FILES if (path := getattr(settings, name))}
+        if settings.wavelength is not None:
+            keys["wavelength"] = f"{settings.plain('wavelength')!r} m"
+        if settings.drive_channel is not None:
+            if not (match := re.fullmatch(r"(?i)CH(\d)", settings.drive_channel)):
+                raise InputError(f"`drive_channel`: name an input such as CH2, not {settings.drive_channel!r}.")
+            keys["drive_channel"] = int(match[1])
+        return keys
+
+    def _planned(self) -> list[tuple[str, float | None]]:
+        """Each record in order: its delay's name and, for a slow one, its duration in s."""
+        durations: list[float | None] = [None]
+        if self.lowest_offset:
+            from pymeasure_sdsh.instruments.slow import slow_durations
+
+            config = self.bench_config()
+            own = config.check_samples(self.samples or None) / config.check_sample_rate(self.sample_rate or None)
+            durations += slow_durations(own, positive(self.lowest_offset, "Hz", "`lowest_offset`"))
+        return [(name, duration) for name in self.delay_names() for duration in durations for _ in range(self.repeats)]
 
     def _check_files(self) -> None:
         assert self.context.stem is not None
@@ -168,23 +204,25 @@ class MeasureProcedure(SpectrumProcedure):
         self.context.on_release()
 
     def _take(self, bench: "Bench", paths: list[Path], size: int) -> None:
-        header, names, share = self.header(), self.delay_names(), _RECORDED / len(paths)
+        header, share = self.header(), _RECORDED / len(paths)
         selected = None
-        for index, path in enumerate(paths):
+        for index, (path, (name, duration)) in enumerate(zip(paths, self._planned(), strict=True)):
             if path.exists():
                 continue
-            start, name = index * share, names[index // self.repeats]
+            start = index * share
             if name != selected:
                 bench.select_delay(name or None, self.progress(start, start))
                 selected = name
                 if self.autorange:  # each delay has a loss of its own
                     bench.autorange(progress=self.progress(start, start + share / 10))
             check_space(path.parent, size, self.context.reserve)
-            bench.acquire(
-                path,
-                samples=self.samples or None,
-                sample_rate=self.sample_rate or None,
-                dark=self.dark,
-                progress=self.progress(start + share / 10, start + share),
-                metadata={"procedure": header.procedure, "parameters": header.values},
-            )
+            how: dict[str, Any] = {
+                "samples": self.samples or None,
+                "dark": self.dark,
+                "progress": self.progress(start + share / 10, start + share),
+                "metadata": {"procedure": header.procedure, "parameters": header.values},
+            }
+            if duration is None:
+                bench.acquire(path, sample_rate=self.sample_rate or None, **how)
+            else:
+                bench.acquire_slow(path, f"{duration!r} s", **how)

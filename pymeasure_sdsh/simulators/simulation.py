@@ -44,7 +44,8 @@ class Simulation:
             server = Terminal(device) if transport == "serial" else Server(device, _PROTOCOLS[transport])
             self._servers[role] = stack.enter_context(closing(server))
         self.bench_file = stack.enter_context(temporary_folder()) / "bench.toml"
-        tables = scenario.bench_tables({role: server.port for role, server in self._servers.items()})
+        ports = {role: server.port for role, server in self._servers.items()}
+        tables = scenario.bench_tables(ports, self.bench_file.parent)
         described = tables | tables["instruments"]
         self.addresses: dict[str, str] = {role: described[role]["address"] for role in self.devices}
         """The VISA address of `scope`, `generator`, `switch` and `laser`."""

@@ -14,6 +14,9 @@ LEVELS = 6
 """The last resolves 3e-11 of the sample rate, which is below 1/T of any oscilloscope's record."""
 CROSSOVER = (0.2, 0.35)
 """Where a level hands over to the faster one, as shares of its own rate."""
+_FOLDING_POINTS = 1025
+
+Spectrum = Callable[[np.ndarray], np.ndarray]
 
 
 def white(seed: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -37,19 +40,27 @@ def fade(x: np.ndarray, start: float, end: float) -> np.ndarray:
     return np.sin(np.pi / 2 * np.sin(np.pi / 2 * share) ** 2)
 
 
-class DifferentialPhase:
-    """φ(t) − φ(t − τ) of a laser with the one-sided frequency noise `psd`, at one rate and all the slower levels.
+class Noise:
+    """Noise with the one-sided density `psd`, seen through the complex gain `transfer`. Both take offsets in Hz.
 
     As in Owens' method, white noise is shaped in the Fourier domain. Here it is done by overlap-save, a band at a
-    time: each level makes the top 1.2 decades that its rate carries, and adds the next level, interpolated.
+    time: each of the `levels` makes the top 1.2 decades that its rate carries, and adds the next, interpolated.
+    `transfer` may shift the noise by up to `memory` seconds. Two of one seed and memory are the same noise.
     """
 
     def __init__(
-        self, psd: Callable[[np.ndarray], np.ndarray], delay: float, rate: float, seed: Sequence[int], level: int = 0
+        self,
+        psd: Spectrum,
+        rate: float,
+        seed: Sequence[int],
+        transfer: Spectrum = np.ones_like,
+        memory: float = 0.0,
+        levels: range = range(LEVELS),
     ) -> None:
+        level = levels[0]
         self._seed = (level, *seed)
-        self._slower = DifferentialPhase(psd, delay, rate / RATIO, seed, level + 1) if level + 1 < LEVELS else None
-        self._margin = HALF_FILTER * (1 + round(delay * rate / 2 / HALF_FILTER + 0.4))
+        self._slower = Noise(psd, rate / RATIO, seed, transfer, memory, levels[1:]) if levels[1:] else None
+        self._margin = HALF_FILTER * (1 + round(memory * rate / HALF_FILTER + 0.4))
         self._size = 1 << math.ceil(math.log2(8 * self._margin))
         self._cached = (-1, np.empty(0, np.float32))
 
@@ -63,20 +74,15 @@ class DifferentialPhase:
         lags = np.arange(-HALF_FILTER, HALF_FILTER)
         taps = np.zeros(self._size)
         taps[lags] = fft.irfft(gain)[lags] * fade(np.abs(lags), HALF_FILTER / 2, HALF_FILTER)
-        # The interferometer is applied after the taps are cut, so its nulls are exact at any fractional delay.
+        # The transfer is applied after the taps are cut, so its nulls are exact at any fractional delay.
         share = fft.rfftfreq(self._size)
-        self._shape = (fft.rfft(taps).real * 2 * np.pi * delay * np.sinc(share * rate * delay)).astype(np.float32)
+        self._shape = (fft.rfft(taps).real * transfer(share * rate)).astype(np.complex64)
         slower_share = share[: self._size // RATIO // 2 + 1] * RATIO
         self._interpolator = (RATIO / 2 * special.erfc((slower_share - 0.43) / 0.014)).astype(np.float32)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Samples `start` to `stop`, in rad."""
-        hop = self._size - 2 * self._margin
-        parts = [
-            self._block(index)[max(start - index * hop, 0) : stop - index * hop]
-            for index in range(start // hop, -(-stop // hop))
-        ]
-        return np.concatenate(parts)
+        """Samples `start` to `stop`."""
+        return _join(self._block, self._size - 2 * self._margin, start, stop)
 
     def _block(self, index: int) -> np.ndarray:
         cached_index, block = self._cached
@@ -90,3 +96,49 @@ class DifferentialPhase:
             block = fft.irfft(spectrum)[self._margin : -self._margin]
             self._cached = index, block
         return block
+
+
+def interferometer(delay: float, lag: float = 0.0) -> Spectrum:
+    """The gain from a frequency in Hz to φ(t + τ/2) − φ(t − τ/2) in rad, `lag` seconds later."""
+    return lambda f: 2 * np.pi * delay * np.sinc(f * delay) * np.exp(-2j * np.pi * f * lag)
+
+
+def folded(psd: Spectrum, rate: float, band: float) -> Spectrum:
+    """What sampling at `rate` brings down from the offsets between half of it and `band`: Σ psd(k · rate ± f)."""
+    grid = np.linspace(0, rate / 2, _FOLDING_POINTS)
+    total = np.zeros(grid.size)
+    for k in range(1, math.ceil(band / rate + 0.5)):
+        total += psd(k * rate - grid) + psd(k * rate + grid)
+    return lambda f: np.interp(f, grid, total)
+
+
+class Filtered:
+    """A real signal behind the complex `gain`, which takes a share of the sample rate from 0 to 0.5.
+
+    `signal(start, stop)` is also asked for the `HALF_FILTER` samples before 0.
+    """
+
+    def __init__(self, signal: Callable[[int, int], np.ndarray], gain: Spectrum) -> None:
+        self._signal, self._size = signal, 8 * HALF_FILTER
+        share = fft.rfftfreq(self._size)
+        # A step in the gain at either end would ring for longer than the margins.
+        self._gain = (gain(share) * fade(np.abs(share - 0.25), 0.249, 0.25)).astype(np.complex64)
+        self._cached = (-1, np.empty(0, np.float32))
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Samples `start` to `stop`."""
+        return _join(self._block, self._size - 2 * HALF_FILTER, start, stop)
+
+    def _block(self, index: int) -> np.ndarray:
+        cached_index, block = self._cached
+        if cached_index != index:
+            start = index * (self._size - 2 * HALF_FILTER) - HALF_FILTER
+            block = fft.irfft(fft.rfft(self._signal(start, start + self._size)) * self._gain)[HALF_FILTER:-HALF_FILTER]
+            self._cached = index, block
+        return block
+
+
+def _join(block: Callable[[int], np.ndarray], hop: int, start: int, stop: int) -> np.ndarray:
+    """Samples `start` to `stop` of a stream whose blocks have `hop` samples each."""
+    indices = range(start // hop, -(-stop // hop))
+    return np.concatenate([block(index)[max(start - index * hop, 0) : stop - index * hop] for index in indices])

@@ -26,7 +26,9 @@ class OpticalTable:
         self.scenario = scenario
         generator, found = scenario.generator, scenario.generator.found
         fixed = generator.family == "fixed"
-        self.rf_history = [Rf(generator.frequency, generator.power, True) if fixed else Rf(**dict(found))]
+        self.rf_history = [
+            Rf(generator.frequency, generator.power, True) if fixed else Rf(found.frequency, found.output, found.on)
+        ]
         self.current, self.lasing = scenario.controller.current, True
         self._route = (1, 1, 0.0)
         self._occasions: Counter[str] = Counter()
@@ -49,26 +51,30 @@ class OpticalTable:
         return self._route[0] if self.moving else self._route[1]
 
     def move(self, port: int) -> None:
-        if not self.strikes("stuck-switch") and port != self._route[1]:
+        if not self.fault_occurs("stuck-switch") and port != self._route[1]:
             self._route = (self.port, port, time.monotonic() + self.scenario.switch.travel_time)
 
-    def strikes(self, kind: str) -> bool:
+    def fault_occurs(self, kind: str) -> bool:
         """Count an occasion for a fault, and say whether it happens."""
         occasion = self._count(kind)
-        return any(fault.strikes(occasion) for fault in self.scenario.faults if fault.kind == kind)
+        return any(fault.occurs(occasion) for fault in self.scenario.faults if fault.kind == kind)
 
     def phase_noise(self, f: Any) -> np.ndarray:
         return self._noise_factor() * self.scenario.laser.phase_noise(f)
 
     def expose(self, sample_rate: float) -> Exposure:
         """A new stretch of the detectors' signal, as things stand."""
-        delays, port = list(self.scenario.delays.values()), self.port
-        lit = self.lasing and self.current > self.scenario.controller.threshold and port <= len(delays)
+        scenario, port = self.scenario, self.port
+        delays = scenario.port_delays
+        lit = self.lasing and self.current > scenario.controller.threshold and port <= len(delays)
         return Exposure(
-            self.scenario.laser,
-            self.scenario.optics,
-            rf_frequency=self.rf.frequency if self.rf.on and lit and not self.moving else None,
+            scenario.laser,
+            scenario.optics,
+            rf_frequency=self.rf.frequency if self.rf.on else None,
             rf_power=self.rf.power,
+            lit=lit and not self.moving,
+            drive_input=scenario.calibration.drive_channel,
+            full_rate=scenario.scope.sample_rate,
             delay=delays[min(port, len(delays)) - 1],
             sample_rate=sample_rate,
             seed=[self.scenario.seed, self._count("exposure")],

@@ -41,7 +41,7 @@ def test_a_hand_patched_bench_asks_at_the_terminal(sdsh, monkeypatch, typed, sta
     ("arguments", "message"),
     [
         ([], "either --bench"),
-        (["--bench", "missing.toml"], "cannot be read"),
+        (["--bench", "missing.toml"], "sdsh init"),
         (["--simulate", "--rf-power", "30dBm"], "above max_power"),
         (["--simulate", "--name", "a/b"], "cannot name a file"),
         (["--simulate", "--all-delays", "--delay-line", "short"], "either --delay-line"),

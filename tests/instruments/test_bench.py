@@ -24,7 +24,7 @@ def test_the_switch_has_arrived_before_the_record(start, family, tmp_path):
         assert record.delay_s == pytest.approx(5e-6)
         assert (record.rf_frequency_hz, record.metadata["label"]) == (80e6, "x")
         snapshot = record.metadata["bench"]
-    assert simulation.devices["scope"].memory[1].exposure._delay == pytest.approx(5e-6)
+    assert simulation.devices["scope"].memory[1].exposure._delays[0] == pytest.approx(5e-6)
     assert (snapshot["delay"], snapshot["rf"]["power_dbm"]) == ("long µ", 0)
     assert set(snapshot["identities"]) == {"oscilloscope", "generator", "switch"}
     assert BenchConfig.model_validate(snapshot["config"]) == load_bench(simulation.bench_file)

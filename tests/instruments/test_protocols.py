@@ -3,16 +3,13 @@
 import io
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pymeasure.adapters import ProtocolAdapter
 from pymeasure.test import expected_protocol
 
 from pymeasure_sdsh import instruments as ours
 from pymeasure_sdsh.errors import InstrumentError
-from pymeasure_sdsh.instruments.pymeasure_generators import ADAPTED
 from pymeasure_sdsh.instruments.scopes.blocks import BlockReader
 from pymeasure_sdsh.instruments.scopes.timebase import steps_from
 
@@ -27,7 +24,7 @@ def accepted(*commands):
     ("driver", "name", "value", "command", "query", "reply"),
     [
         (ours.ScpiGenerator, "frequency", 110123456.7, "SOUR:FREQ 110123456.700", "SOUR:FREQ?", "1.101234567E+08"),
-        (ours.ScpiGenerator, "power", -10, "SOUR:POW -10.00", "SOUR:POW?", "-10"),
+        (ours.ScpiGenerator, "power", -10, "SOUR:POW -10.00dBm", "SOUR:POW?", "-10"),
         (ours.ScpiGenerator, "output_enabled", True, "OUTP:STAT 1", "OUTP:STAT?", "ON"),
         (ours.SrsSG380, "frequency", 80e6, "FREQ 80000000.000", "FREQ?", "80000000.000000\r"),
         (ours.SrsSG380, "power", -10, "AMPR -10.00", "AMPR?", "-10.00"),
@@ -126,68 +123,3 @@ def test_a_garbled_block(data):
 @pytest.mark.parametrize(("least", "first"), [(4e-3, [5e-3, 2e-3]), (1e-3, [1e-3, 5e-4]), (0.6, [1, 0.5])])
 def test_timebase_steps(least, first):
     assert [step for step, _ in zip(steps_from(least), first, strict=False)] == first
-
-
-class Echo(ProtocolAdapter):
-    """An instrument that answers `X?` with what `X value` last set. That is enough for most of PyMeasure's drivers."""
-
-    def __init__(self):
-        super().__init__()
-        self.sent, self.values = [], {"*IDN": "maker,AWG4012,0,0", "SYST:ERR": "0,none"}
-
-    def _write(self, command):
-        self.sent.append(command)
-        for part in filter(None, command.upper().split(";")):
-            header, _, value = part.lstrip(":").replace("STATE", "STAT").partition(" ")
-            if header.endswith("?"):
-                limit = {"MINIMUM": "-1", "MAXIMUM": "1e9"}.get(value)
-                self.reply = (limit or self.values.get(header[:-1], "0")) + "VPP" * ("IMMEDIATE:AMPLITUDE" in header)
-            else:
-                self.values[header] = {"ON": "1", "OFF": "0"}.get(value) or (
-                    value if value.isalpha() else value.rstrip("HZDBMVP ")
-                )
-
-    def _read(self):
-        return self.reply
-
-
-@pytest.mark.parametrize("name", sorted(set(ADAPTED) - {"HP8657B", "HP8116A", "TeledyneT3AFG"}))
-def test_pymeasures_generators_read_back_what_was_set(name):
-    generator = ADAPTED[name](Echo())
-    generator.identify()
-    generator.make_continuous()
-    generator.frequency = 40e6
-    for power in np.linspace(-20, 9, 30):
-        generator.power = power
-        assert power - 0.09 < generator.power <= power + 1e-9
-    for on in (True, False):
-        generator.output_enabled = on
-        assert (generator.frequency, generator.output_enabled) == (40e6, on)
-
-
-def test_a_level_in_volts_is_peak_to_peak_into_50_ohm():
-    generator = ADAPTED["Agilent33500"](adapter := Echo())
-    generator.identify()
-    generator.power = 10
-    assert adapter.sent == ["OUTP:LOAD 50", "VOLT:UNIT VPP", "VOLT:UNIT?", "VOLT 2.000000"]
-
-
-def test_a_generator_that_stays_in_volts_rms_is_refused():
-    pairs = [("OUTP:LOAD 50", None), ("VOLT:UNIT VPP", None), ("VOLT:UNIT?", "VRMS")]
-    with pytest.raises(InstrumentError, match="VRMS"):
-        ADAPTED["Agilent33500"](ProtocolAdapter(pairs)).identify()
-
-
-def test_a_write_only_generator():
-    with expected_protocol(ADAPTED["HP8657B"], [("AP -3 DM", None), ("FR   80000000 HZ", None), ("R3", None)]) as hp:
-        hp.power, hp.frequency, hp.output_enabled = -3, 80e6, True
-        with pytest.raises(LookupError):
-            _ = hp.power
-
-
-def test_the_t3afg():
-    state = ("C1:BSWV?", "C1:BSWV WVTP,SINE,FRQ,8e+07HZ,PERI,1.25e-08S,AMP,2V,OFST,0V")
-    pairs = [("C1:OUTPut LOAD,50", None), state, state, ("C1:OUTPut?", "C1:OUTP ON,LOAD,50,PLRT,NOR")]
-    with expected_protocol(ADAPTED["TeledyneT3AFG"], pairs) as generator:
-        generator.identify()
-        assert (generator.frequency, generator.power, generator.output_enabled) == (80e6, 10, True)

@@ -129,10 +129,10 @@ def test_a_driver_that_reads_its_output_as_text(start, monkeypatch, words):
 
 
 def test_one_that_cannot_be_read_is_left_off_even_if_it_was_not_used(start, monkeypatch):
-    monkeypatch.setattr("pymeasure_sdsh.instruments.rf._read", lambda generator: None)
+    monkeypatch.setattr("pymeasure_sdsh.instruments.readback._read", lambda *_: None)
     simulation = start(generator={"found": FOUND_ON})
     with Bench(simulation.bench_file) as bench:
-        assert bench.rf_found is None
+        assert (bench.rf_found, bench.rf_unverified) == (None, ["frequency", "level", "output"])
     while simulation.connections:  # nothing was read back, so the command may still be on its way
         time.sleep(0.01)
     assert not simulation.rf.on

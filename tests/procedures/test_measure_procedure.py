@@ -87,7 +87,7 @@ def test_the_worker_aborts(bench, tmp_path, when, left):
 
 
 def test_an_instruments_failure_reaches_the_caller(tmp_path):
-    with simulate(scenario(faults=[{"kind": "short-page"}], timeout="1 s")) as bench:
+    with simulate(scenario(faults=[{"kind": "empty-page"}], timeout="1 s")) as bench:
         procedure = make(bench, autorange=False)
         work(procedure, tmp_path / "r.csv")
         assert procedure.status == procedure.FAILED and isinstance(procedure.error, InstrumentError)

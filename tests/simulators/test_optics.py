@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 from pymeasure_sdsh.simulators.lasers import Laser
 from pymeasure_sdsh.simulators.optics import Exposure, Optics, digitize
-from pymeasure_sdsh.simulators.synthesis import RATIO, DifferentialPhase, white
+from pymeasure_sdsh.simulators.synthesis import RATIO, Noise, interferometer, white
 
 RATE, CARRIER, DELAY = 20e6, 6.1e6, 2.4131e-6  # 48.26 samples
 QUIET = Laser(white="0 Hz**2/Hz")
@@ -16,6 +16,10 @@ QUIET = Laser(white="0 Hz**2/Hz")
 def expose(laser=QUIET, *, carrier=CARRIER, power=3.0, seed=1, **optics):
     optics = Optics(**{"noise": "0 V**2/Hz", **optics})
     return Exposure(laser, optics, rf_frequency=carrier, rf_power=power, delay=DELAY, sample_rate=RATE, seed=seed)
+
+
+def differential_phase(psd, delay, rate, seed):
+    return Noise(psd, rate, seed, interferometer(delay), delay / 2)
 
 
 def demodulate(exposure, samples=1 << 18):
@@ -59,7 +63,7 @@ def test_the_nulls_lie_at_the_fractional_delay():
 
 @pytest.mark.parametrize("delay", [1e-6, 3e-2])
 def test_every_level_joins_the_next_without_a_seam(delay):
-    phase = DifferentialPhase(lambda f: 1 + 1e3 / f, delay, 1e6, [1]).read(0, 1 << 22)
+    phase = differential_phase(lambda f: 1 + 1e3 / f, delay, 1e6, [1]).read(0, 1 << 22)
     f, psd = welch(phase, 1e6, 1 << 19)
     expected = (1 + 1e3 / f) / f**2 * fringe(f, delay)
     for low in 1e6 * 0.35 / RATIO ** np.arange(1, 4):  # the crossovers, and what lies between them
@@ -71,7 +75,7 @@ def test_every_level_joins_the_next_without_a_seam(delay):
 
 def test_the_spectrum_holds_down_to_one_over_a_billion_samples():
     """Flicker noise has the structure function 2 (2πτ)² h (ln lag + constant), so each decade of lag adds the same."""
-    phase = DifferentialPhase(lambda f: 1 / f, 1e-3, 1e3, [2])
+    phase = differential_phase(lambda f: 1 / f, 1e-3, 1e3, [2])
     starts = np.arange(40) * 10**9
     near, far = (np.array([phase.read(start + lag, start + lag + 2000) for start in starts]) for lag in (0, 10**9))
     gained = np.mean((near - far) ** 2) - np.mean((near[:, :1000] - near[:, 1000:]) ** 2)
@@ -80,7 +84,7 @@ def test_the_spectrum_holds_down_to_one_over_a_billion_samples():
 
 def test_a_narrow_resonance_keeps_its_height():
     laser = Laser(resonances=[{"frequency": "300 kHz", "q": 100, "level": "1 Hz**2/Hz"}])
-    f, psd = welch(DifferentialPhase(laser.frequency_noise, DELAY, RATE, [3]).read(0, 1 << 23), size=1 << 16)
+    f, psd = welch(differential_phase(laser.frequency_noise, DELAY, RATE, [3]).read(0, 1 << 23), size=1 << 16)
     peak = abs(f - 3e5) < 1500
     assert np.mean((psd / laser.phase_noise(f) / fringe(f))[peak]) == pytest.approx(1, abs=0.1)
 
@@ -96,7 +100,7 @@ def test_samples_are_the_same_however_they_are_read_and_never_repeat():
         assert np.array_equal(again.volts(0, start + a, start + b), whole[a:b])
     assert not np.array_equal(make(2).volts(0, start, start + 100), whole[:100])
 
-    steps = np.diff(DifferentialPhase(np.ones_like, DELAY, RATE, [1]).read(0, 1 << 20))
+    steps = np.diff(differential_phase(np.ones_like, DELAY, RATE, [1]).read(0, 1 << 20))
     correlation = signal.correlate(steps, steps)[steps.size - 1 :]
     assert abs(correlation[200:]).max() < 0.02 * correlation[0]
 

@@ -90,7 +90,7 @@ class Scope(ScpiDevice):
 
     def hold_rate(self) -> None:
         """Call it before the timebase changes. With the fault `late-rate`, the old rate is reported for a while."""
-        if self.table.strikes("late-rate"):
+        if self.table.fault_occurs("late-rate"):
             self._late_rate = (self.reported_rate(), time.monotonic() + RATE_LAG)
 
     def reported_rate(self) -> float:
@@ -107,7 +107,7 @@ class Scope(ScpiDevice):
 
     def arm(self) -> None:
         self.waiting, self._armed_at = True, time.monotonic()
-        self._ignores_triggers = self.table.strikes("no-trigger")
+        self._ignores_triggers = self.table.fault_occurs("no-trigger")
 
     def stop(self) -> None:
         self.waiting = False
@@ -117,7 +117,7 @@ class Scope(ScpiDevice):
         if not self.waiting or self._ignores_triggers or self.rolls:
             return False
         self.waiting = False
-        if not (self.memory and self.table.strikes("stale-record")):
+        if not (self.memory and self.table.fault_occurs("stale-record")):
             rate, samples = self.timebase()
             exposure = self.table.expose(rate)
             self.memory = {
@@ -137,11 +137,11 @@ class Scope(ScpiDevice):
         return self.memory[channel]
 
     def block_end(self) -> bytes:
-        return b"" if self.table.strikes("no-line-end") else self.line_end
+        return b"" if self.table.fault_occurs("no-line-end") else self.line_end
 
     def interval(self, trace: Trace) -> float:
         """The sample interval in seconds, as a preamble states it."""
-        return 0.0 if self.table.strikes("zero-interval") else 1 / trace.sample_rate
+        return 0.0 if self.table.fault_occurs("zero-interval") else 1 / trace.sample_rate
 
     def header(self, size: int) -> bytes:
         forms = {"hexadecimal": f"#A{size:010d}", "parenthesised": f"#({size})", "indefinite": "#0"}
@@ -157,14 +157,14 @@ class Scope(ScpiDevice):
     ) -> Iterator[bytes]:
         """Samples, made as they are sent. A range that runs past the end is shortened."""
         count = max(min(count, trace.samples - start), 0)
-        if self.table.strikes("short-page"):
+        if self.table.fault_occurs("short-page"):
             count -= count // 3
-        if self.table.strikes("empty-page"):
+        if self.table.fault_occurs("empty-page"):
             count = 0
-        stall, disconnect = self.table.strikes("stall"), self.table.strikes("disconnect")
+        stall, disconnect = self.table.fault_occurs("stall"), self.table.fault_occurs("disconnect")
         yield (header or self.header)(count * encode(np.zeros(1, np.int16)).itemsize)
         end = start + (count // 2 if stall or disconnect else count)
-        if self.table.strikes("short-block"):
+        if self.table.fault_occurs("short-block"):
             end -= min(count, _MISSING)
         for first in range(start, end, _PIECE):
             yield encode(trace.codes(first, min(first + _PIECE, end))).tobytes()

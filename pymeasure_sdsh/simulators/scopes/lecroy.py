@@ -61,7 +61,7 @@ class LeCroy(Scope):
                     client.sendall(HEADER.pack(DATA | END if last else DATA, 1, sequence, len(piece)) + piece)
 
     def respond(self, message: str) -> Iterator[bytes]:
-        if message != "*IDN?" and self.table.strikes("wrong-interface"):
+        if message != "*IDN?" and self.table.fault_occurs("wrong-interface"):
             return iter([_WRONG_INTERFACE] if "?" in message else [])
         return super().respond(message)
 

@@ -1,0 +1,175 @@
+"""Aligning a bench: the beat as it is now, read again and again. Nothing is stored."""
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import signal
+
+from pymeasure_sdsh import analysis
+from pymeasure_sdsh.analysis.beats.survey import alias, survey
+from pymeasure_sdsh.analysis.checks.samples import MAX_CLIPPED
+from pymeasure_sdsh.errors import AnalysisError, InputError, InstrumentError
+from pymeasure_sdsh.instruments import Bench, BenchConfig
+from pymeasure_sdsh.instruments.acquisition import PROBE_SAMPLES
+from pymeasure_sdsh.instruments.codes import Code
+from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.records import Channel, Record
+from pymeasure_sdsh.units import QuantityLike, quantity, si
+
+_DELAYS_A_RECORD, _MOST_SAMPLES = 100, 1_000_000
+"""A record of this many delays resolves the fringes. A longer one than this would make the display lag."""
+_AVERAGES = 8
+_LEAST_FILL = 0.25
+"""Of the screen. Below it, the range is fitted again."""
+_PLOT_POINTS = 2048
+
+Curve = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One detector at one moment. Values are plain SI, and are None where there is no beat or no fringe."""
+
+    channel: str
+    clipped: float
+    """The share of the samples."""
+    fill: float
+    """The share of the screen's height that the signal spans."""
+    level: float | None = None
+    """The beat's peak, in V."""
+    snr_db: float | None = None
+    """Within the band that both sidebands share."""
+    carrier: float | None = None
+    """In Hz. An undersampled beat is given at its true frequency."""
+    fringes: int = 0
+    """How many are visible."""
+    delay: float | None = None
+    """In s, from the fringes."""
+    best_level: float | None = None
+    best_snr_db: float | None = None
+    """With `best_level`, the highest since the start."""
+    beat_spectrum: Curve | None = field(default=None, repr=False)
+    """Frequencies in Hz, and densities in V²/Hz."""
+    phase_spectrum: Curve | None = field(default=None, repr=False)
+    """Offsets in Hz, and S_Δφ in rad²/Hz."""
+    warnings: tuple[str, ...] = ()
+    """The bench's own, such as a generator that was found above its ceiling."""
+
+    @property
+    def clips(self) -> bool:
+        return self.clipped > MAX_CLIPPED
+
+    @property
+    def advice(self) -> str:
+        """What is most in need of a change, or nothing."""
+        if self.clips:
+            return "The signal clips."
+        if self.level is None:
+            return "No beat. Check the laser, the RF at the AOFS and the detector, or turn the polarisation."
+        return ""
+
+    def __str__(self) -> str:
+        """One line of about 100 characters."""
+        best = "" if self.best_level is None else f"best {si(self.best_level, 'V', 3)}, {self.best_snr_db:.1f} dB"
+        if self.level is None or self.carrier is None:
+            return f"{self.channel}  no beat  {best}".rstrip()
+        fringes = "no fringe" if self.delay is None else f"{self.fringes} fringes of {si(self.delay, 's', 3)}"
+        clipping = f"CLIPS {self.clipped:.1%}" if self.clips else "no clipping"
+        return (
+            f"{self.channel}  {si(self.level, 'V', 3):>7}  SNR {self.snr_db:4.1f} dB  ({best})  {clipping}  "
+            f"{si(self.carrier, 'Hz', 5)}  {fringes}"
+        )
+
+
+def align(
+    config: BenchConfig,
+    delay: str | None = None,
+    *,
+    rf_frequency: QuantityLike | None = None,
+    rf_power: QuantityLike | None = None,
+    autorange: bool = True,
+    ask: Callable[[str], None] | None = None,
+    progress: Progress = silent,
+) -> Generator[tuple[Reading, ...], None, None]:
+    """Yield a Reading of each detector, for ever, at the bench file's `delay` of that name.
+
+    The RF is put back when the generator is closed or an error ends it, so use it within `contextlib.closing`.
+    `progress` is called many times a second, and stops the work by raising `Aborted`.
+    """
+    drive, _ = config.check_rf(rf_frequency, rf_power)
+    name = config.delay_name(delay)
+    stated = (config.delays[name].delay if name else None) or 0.0
+    samples = min(max(round(_DELAYS_A_RECORD * stated * config.scope.sample_rate), PROBE_SAMPLES), _MOST_SAMPLES)
+    with Bench(config, ask, progress) as bench:
+        bench.set_rf(rf_frequency, rf_power)
+        bench.select_delay(name, progress)
+        last: dict[str, Reading] = {}
+        while True:
+            if autorange and (not last or any(old.clips or old.fill < _LEAST_FILL for old in last.values())):
+                _fit_range(bench, progress)
+            for channel in bench.peek(samples, progress=progress):
+                reading = _read(channel, bench.ranges[channel.name][0], drive)
+                last[channel.name] = _with_best(
+                    replace(reading, warnings=tuple(bench.warnings)), last.get(channel.name)
+                )
+            yield tuple(last.values())
+
+
+def _fit_range(bench: Bench, progress: Progress) -> None:
+    """A hand on the polarisation may outrun the ranging. The readings show what is then left to do."""
+    try:
+        bench.autorange(progress)
+    except InstrumentError as error:
+        if error.code != Code.CANNOT_RANGE:
+            raise
+
+
+def _read(channel: Channel, span: float, drive: float) -> Reading:
+    codes, rate = channel.read(0, 0, channel.samples), channel.sample_rate_hz or 0.0
+    clipped = np.mean((codes <= channel.rails[0]) | (codes >= channel.rails[1])) if channel.rails else 0.0
+    reading = Reading(
+        channel.name, float(clipped), (float(codes.max()) - float(codes.min())) * abs(channel.gain) / span
+    )
+    try:
+        beat = survey(channel, rate)
+    except AnalysisError:
+        return reading
+    starts = np.arange(0, beat.psd.size, -(-beat.psd.size // _PLOT_POINTS))
+    reading = replace(
+        reading,
+        level=math.sqrt(2 * beat.power) * abs(channel.gain),
+        snr_db=10 * math.log10(beat.snr(beat.max_offset)),
+        carrier=_unfolded(beat.carrier, drive, rate),
+        beat_spectrum=(beat.frequency[starts], np.maximum.reduceat(beat.psd, starts) * channel.gain**2),
+    )
+    with suppress(AnalysisError, InputError):  # too weak a beat has no phase, and a quiet laser may have no fringe
+        phase = analysis.demodulate(Record((channel,), "live"))
+        values = phase.values.m_as("rad")
+        offsets, psd = signal.welch(values, phase.sample_rate.m_as("Hz"), "hann", 2 * values.size // (_AVERAGES + 1))
+        inside = (offsets > 0) & (offsets < phase.band.m_as("Hz"))
+        carrier = _unfolded(phase.carrier.m_as("Hz"), drive, rate)
+        reading = replace(reading, carrier=carrier, phase_spectrum=(offsets[inside], psd[inside]))
+        found = analysis.estimate_delay(quantity(offsets[inside], "Hz"), quantity(psd[inside], "rad**2/Hz"))
+        reading = replace(reading, fringes=found.visible, delay=found.delay.m_as("s"))
+    return reading
+
+
+def _unfolded(seen: float, drive: float, rate: float) -> float:
+    """The frequency that is sampled as `seen`, in the Nyquist zone of the drive or of twice the drive."""
+    expected = min((drive, 2 * drive), key=lambda beat: abs(alias(beat, rate) - seen))
+    multiple = round(expected / rate) * rate
+    return multiple + math.copysign(seen, expected - multiple)
+
+
+def _with_best(reading: Reading, before: Reading | None) -> Reading:
+    def best(now: float | None, so_far: float | None) -> float | None:
+        return max((value for value in (now, so_far) if value is not None), default=None)
+
+    return replace(
+        reading,
+        best_level=best(reading.level, before.best_level if before else None),
+        best_snr_db=best(reading.snr_db, before.best_snr_db if before else None),
+    )
