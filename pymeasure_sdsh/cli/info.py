@@ -37,9 +37,16 @@ def info(
 
     if (kind := kind and kind.lower()) not in (None, *_KINDS):
         raise InputError(f"`kind`: choose from {', '.join(_KINDS)}, not {kind!r}.")
-    if _is_result(record):
-        _print_result(record, as_json)
-        return
+    if record.suffix.lower() in (".csv", ".json"):
+        from pymeasure_sdsh.results.description import describe_result, is_result
+
+        if is_result(record):
+            text, values = describe_result(record)
+            if as_json:
+                print(json.dumps(values, indent=2, allow_nan=False))
+            else:
+                print_lines(text)
+            return
     with open_record(record, sample_rate=sample_rate, raw_type=raw_type, kind=kind) as opened:
         summary: dict[str, Any] = {
             "format": opened.format,
@@ -56,29 +63,6 @@ def info(
     lines = [f"  {line}" for line in (*lines, *_describe_bench(summary))]
     for line in (f"{record}: {opened.format}", *lines, *(WARNING_MARK + warning for warning in opened.warnings)):
         print_lines(line.replace("\n", "?"))
-
-
-def _is_result(path: Path) -> bool:
-    """Whether this is our own CSV of a spectrum, or the JSON beside it."""
-    from pymeasure_sdsh.records.readers.text.encoding import decode
-    from pymeasure_sdsh.records.readers.text.header import is_result
-
-    rows = path.with_suffix(".csv") if path.suffix.lower() == ".json" else path
-    if rows.suffix.lower() != ".csv" or not (rows.is_file() and path.with_suffix(".json").is_file()):
-        return False
-    with rows.open("rb") as file:
-        return is_result(decode(file.read(1 << 16)))
-
-
-def _print_result(path: Path, as_json: bool) -> None:
-    from pymeasure_sdsh.results import load_result, summarize
-
-    result = load_result(path)
-    if as_json:
-        stored = json.loads(path.with_suffix(".json").read_bytes())
-        print(json.dumps(stored | {"format": "result", "channels": [], "simulated": result.simulated}, indent=2))
-    else:
-        print_lines(f"{path}: result\n{summarize(result)}")
 
 
 def _channel_facts(channel: Channel) -> dict[str, Any]:
@@ -120,6 +104,8 @@ def _bench_facts(record: Record) -> dict[str, Any]:
         "label": origin.label or None,
         "delay_s": record.delay_s,
         "rf_frequency_hz": record.rf_frequency_hz,
+        "rf_power_dbm": origin.rf_power_dbm,
+        "set_points": origin.set_points,
         "wavelength_m": record.wavelength_m,
         "gate_time_s": record.metadata.get("gate_time_s"),
         "drive_channel": record.drive_channel,
@@ -167,12 +153,15 @@ def _describe_bench(facts: dict[str, Any]) -> list[str]:
             lines.append(f"{name}: {facts[key]}")
     for key, name, unit in (
         ("delay_s", "Stated delay", "s"),
-        ("rf_frequency_hz", "RF drive", "Hz"),
         ("wavelength_m", "Wavelength", "m"),
         ("gate_time_s", "Gate time", "s"),
+        ("rf_frequency_hz", "RF frequency", "Hz"),
     ):
         if facts[key]:
             lines.append(f"{name}: {si(facts[key], unit, 6)}")
+    if facts["rf_power_dbm"] is not None:
+        lines.append(f"RF power: {facts['rf_power_dbm']:g} dBm")
+    lines += [f"{name}: {value}" for name, value in facts["set_points"].items()]
     if facts["response_hz"]:
         lines.append("Detector's response: " + " to ".join(si(edge, "Hz") for edge in facts["response_hz"]))
     for key, name in (("dark", "a record with the RF off"), ("background", "a record with the delay bypassed")):

@@ -62,4 +62,4 @@ def test_a_result_is_described(suffix):
     path = Path(__file__).parents[1] / "formats" / "v1" / f"result{suffix}"
     assert "linewidth" in info(path).lower()
     facts, stored = json.loads(info(path, "--json")), json.loads(path.with_suffix(".json").read_bytes())
-    assert (facts["format"], facts["delay_s"]) == ("result", stored["delay_s"])
+    assert (facts["channels"], facts["delay_s"]) == ([], stored["delay_s"])
