@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal, stats
-from synthetic import Beat
+from synthetic import Beat, peak
 
 from pymeasure_sdsh import InputError
 from pymeasure_sdsh.analysis.merit.level_files import Levels
@@ -80,7 +80,9 @@ def test_the_interval_covers_over_many_records():
     hits = [
         covers(spot, beat.noise(spot.offset.magnitude))
         for seed in range(20)
-        for spot in spot_noise(beat.but(seed=seed).analyze(method="gp-pse").spectrum, offsets=[3e4, 4e5, 8e5])
+        for spot in beat.but(seed=seed)
+        .analyze(method="gp-pse", spot_offsets=["30 kHz", "400 kHz", "800 kHz"])
+        .spot_noise
     ]
     assert len(hits) >= 100
     assert np.mean(hits) >= 0.9
@@ -90,6 +92,16 @@ def test_the_interval_covers_over_many_records():
 @pytest.mark.parametrize("offset", [1e2, 1e4, 1e6])
 def test_a_slope_stays_inside_the_interval_even_at_the_ends(power, offset):
     assert covers(at(offset, rows(OFFSETS**power, averages=1e4)), offset**power)
+
+
+@pytest.mark.parametrize("modelled", [True, False])
+def test_the_flank_of_a_servo_bump_stays_inside_the_interval(modelled):
+    density = 100 + 300 * peak(OFFSETS, 9e3, 4)
+    spectrum = rows(density, averages=1e3)
+    spot = at(1e4, replace(spectrum, model=spectrum.phase_noise) if modelled else spectrum)
+    assert density[390:411].mean() > 1.07 * density[400]
+    assert spot.frequency_noise.magnitude == pytest.approx(density[400], rel=0.03)
+    assert covers(spot, density[400])
 
 
 def test_an_interval_that_is_not_explained_by_scatter_does_not_shrink():

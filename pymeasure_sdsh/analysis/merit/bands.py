@@ -15,6 +15,9 @@ DENSITY = "rad**2/Hz"
 BOUND_SHARE = 0.25
 """A mean is an upper bound if this share of its rows are. One row at a pole should not decide it."""
 _TAIL = 0.025
+_ERROR_CORRELATION = 0.25
+"""The correlation between a band's scatter and its shared error. The model is fitted to the rows that it bridges, and
+with no correlation the intervals of bands around a pole cover only 93 % of simulated records."""
 _SPUR_ROWS = 3
 """On either side of a tone. A Hann window's main lobe is two bins, and a row is at least one."""
 _SKIRT = 1.5
@@ -64,8 +67,8 @@ class Bands:
         below, above = scatter(variance)
         value = float(values.mean())
         with np.errstate(divide="ignore"):
-            low = value * np.exp(-np.hypot(below, np.log(parts @ self._shared_low[rows])))
-        high = value * np.exp(np.hypot(above, np.log(parts @ self._shared_high[rows])))
+            low = value * np.exp(-_together(below, -np.log(parts @ self._shared_low[rows])))
+        high = value * np.exp(_together(above, np.log(parts @ self._shared_high[rows])))
         if not variance:
             return Mean(value, float(low), float(high), np.nan, np.nan)
         edges = (parts[0] ** 2 * covariance[0] + parts[-1] ** 2 * covariance[-1]) / 2
@@ -99,6 +102,10 @@ def scatter(variance: np.ndarray, tail: float = _TAIL) -> tuple[np.ndarray, np.n
     """How far below and above a gamma variate of this relative variance its mean may lie, as natural logarithms."""
     shape = 1 / np.maximum(variance, 1e-12)
     return np.log(special.gammainccinv(shape, tail) / shape), -np.log(special.gammaincinv(shape, tail) / shape)
+
+
+def _together(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    return np.sqrt(own**2 + shared**2 + 2 * _ERROR_CORRELATION * own * shared)
 
 
 def measured_rows(spectrum: Spectrum) -> np.ndarray:

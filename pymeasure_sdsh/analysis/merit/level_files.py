@@ -238,7 +238,7 @@ def _level_unit(column: tuple[_Cell, ...], texts: list[str], fallback: str | Non
     if stray := next((unit for unit in written if not density_units(unit)), None):
         raise InputError(f"a level is in {stray}. Give the levels in {KNOWN}.")
     own = density_units(" ; ".join([*written, texts[0]]))
-    found = own or next(filter(None, map(density_units, texts)), None)
+    found = own or next(filter(None, map(density_units, texts)), set())
     if not found and fallback is not None and not (found := density_units(fallback)):
         raise InputError(f"`unit`: {fallback!r} is not one of {KNOWN}.")
     if not found:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands, measured_rows
+from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands, Mean, measured_rows
 from pymeasure_sdsh.analysis.result import Spectrum, SpotNoise, Spur
 from pymeasure_sdsh.units import quantity
 
@@ -44,21 +44,35 @@ def _spot(spectrum: Spectrum, bands: Bands, tones: np.ndarray, offset: float) ->
     if not (rows.size and bands.reaches(offset)):
         return SpotNoise(quantity(offset, "Hz"))
 
-    # The mean is taken of S_ν, which is nearly flat. What a slope or a bend could cost widens the interval.
+    # The mean is taken of S_ν, which is nearly flat. It is then corrected for a slope or a bend within the band.
     mean = bands.mean(rows, (f[rows] / offset) ** 2)
-    biases = [np.mean((f[rows] / offset) ** power) for power in (-_STEEPEST, _STEEPEST)]
-    if np.isfinite(model := bands.model * f**2).all():
-        biases.append(model[rows].mean() / np.interp(offset, f, model))
-    over, under = np.log(max(*biases, 1)), np.log(min(*biases, 1))
-    low = 0.0 if spoilt or not mean.low else mean.value * np.exp(-np.hypot(np.log(mean.value / mean.low), over))
-    high = mean.value * np.exp(np.hypot(np.log(mean.high / mean.value), under))
+    ratio, error = _bend(bands, rows, offset, mean)
+    value = float(mean.value / ratio)
+    low = 0.0 if spoilt or not mean.low else value / np.exp(np.hypot(np.log(mean.value / mean.low), error))
+    high = value * np.exp(np.hypot(np.log(mean.high / mean.value), error))
     return SpotNoise(
         offset=quantity(offset, "Hz"),
         band=quantity(f[rows[[0, -1]]], "Hz"),
-        phase_noise=quantity(mean.value, DENSITY),
+        phase_noise=quantity(value, DENSITY),
         low=quantity(float(low), DENSITY),
         high=quantity(float(high), DENSITY),
         upper_bound=spoilt or bool(spectrum.upper_bound[rows].mean() >= BOUND_SHARE),
         bridged=float(spectrum.bridged[rows].mean()),
         spurs_left_out=0 if spoilt else int(tones[:, inside].any(axis=1).sum()),
     )
+
+
+def _bend(bands: Bands, rows: np.ndarray, offset: float, mean: Mean) -> tuple[float, float]:
+    """The ratio of the `mean` over the rows to the noise at the offset itself, and the error of its logarithm."""
+    f = bands.frequency
+    if np.isfinite(bands.model[rows]).all():
+        known = np.isfinite(model := bands.model * f**2)
+        bend = np.log(model[rows].mean()) - np.interp(offset, f[known], np.log(model[known]))
+    else:  # a bend then shows as a middle third that differs from the whole band
+        middle = np.sort(rows[np.argsort(np.abs(np.log(f[rows] / offset)))[: rows.size // 3 + 1]])
+        inner = bands.mean(middle, (f[middle] / offset) ** 2)
+        bend = 0.0 if inner.low <= mean.value <= inner.high else np.log(mean.value / inner.value)
+    slopes = [np.log(np.mean((f[rows] / offset) ** power)) for power in (-_STEEPEST, _STEEPEST)]
+    # The model follows some of the scatter, so a bend is believed as far as it stands out of the interval.
+    belief = bend**2 / (bend**2 + np.log(mean.high / mean.value) ** 2) if bend else 0.0
+    return np.exp(belief * bend), np.abs([bend, *slopes]).max()
