@@ -13,12 +13,15 @@ from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result
 from pymeasure_sdsh.results.origin import titled
 from pymeasure_sdsh.results.style import BLUE, GREEN, ORANGE, PURPLE, RED, label, page
+from pymeasure_sdsh.results.trace_figure import draw_traces
 from pymeasure_sdsh.units import si, ureg
 
 
 def diagnostic_figure(result: Result, title: str = "") -> Figure:
-    """The beat's spectrum, the fit to each delay's fringes, the cross-validation map, and the figures against time."""
+    """The beat or the traces, the fit to each delay's fringes, the cross-validation, and the figures against time."""
     panels: list[tuple[Callable[[Axes, Any], None], Any]] = [(_beat, result.beat)] if result.beat else []
+    if result.traces:
+        panels.append((draw_traces, result.traces))
     panels += [(_fringes, fringes) for fringes in result.fringes if len(fringes.frequency)]
     if result.cross_validation:
         panels.append((draw_cross_validation, result.cross_validation))

@@ -41,6 +41,7 @@ from pymeasure_sdsh.results.style import (  # noqa: F401  (labs' copies of the e
     verbatim,
 )
 from pymeasure_sdsh.results.summary import headlines
+from pymeasure_sdsh.results.trace_figure import draw_traces
 from pymeasure_sdsh.storage import atomic
 from pymeasure_sdsh.units import quantity
 
@@ -106,8 +107,15 @@ def spectrum_figure(
 
     powers = PANELS[show]
     doubts = (single.warnings if single else _warnings(curves)) if warnings else ()
-    figure = page(titled(single, title) if single else title, doubts, (_WIDTH, 0.9 + 2.7 * len(powers)), figure)
-    panels = list(figure.subplots(len(powers), sharex=True, squeeze=False)[:, 0])
+    traces = single.traces if single and show == "both" else ()
+    rows = len(powers) + bool(traces)
+    figure = page(titled(single, title) if single else title, doubts, (_WIDTH, 0.9 + 2.7 * rows), figure)
+    panels = list(figure.subplots(rows, squeeze=False)[:, 0])
+    if traces:
+        draw_traces(panels.pop(), traces)
+    for upper in panels[:-1]:
+        upper.sharex(panels[-1])
+        upper.tick_params(which="both", labelbottom=False)
     f = np.unique(np.concatenate([curve.frequency.m_as("Hz") for curve in curves]))
     lines: list[Artist] = []
     for axes, power in zip(panels, powers, strict=True):

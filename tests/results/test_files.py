@@ -278,3 +278,8 @@ def test_the_json_quotes_the_spot_noise_and_the_verdict(traced, tmp_path):
     assert spots[1e6]["frequency_noise_hz2_per_hz"] == pytest.approx(LEVEL, rel=0.1)
     assert (document["limit"]["verdict"], document["limit"]["passed"]) == ("fail", False)
     assert "2 kHz at -3 dB (RBW 1 kHz)" in summarize(traced)
+
+
+def test_both_figures_show_the_fit_over_a_trace(traced):
+    for axes in (figures.spectrum_figure(traced).axes[2], figures.diagnostic_figure(traced).axes[0]):
+        assert np.array_equal(axes.lines[0].get_ydata(), traced.traces[0].measured_db)

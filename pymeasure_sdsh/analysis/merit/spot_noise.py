@@ -73,6 +73,7 @@ def _bend(bands: Bands, rows: np.ndarray, offset: float, mean: Mean) -> tuple[fl
         inner = bands.mean(middle, (f[middle] / offset) ** 2)
         bend = 0.0 if inner.low <= mean.value <= inner.high else np.log(mean.value / inner.value)
     slopes = [np.log(np.mean((f[rows] / offset) ** power)) for power in (-_STEEPEST, _STEEPEST)]
-    # The model follows some of the scatter, so a bend is believed as far as it stands out of the interval.
-    belief = bend**2 / (bend**2 + np.log(mean.high / mean.value) ** 2) if bend else 0.0
+    # The model follows some of the scatter, so a bend is believed as far as it exceeds the mean's own error.
+    deviation = np.log(mean.high / mean.value) / 2
+    belief = bend**2 / (bend**2 + deviation**2) if bend else 0.0
     return np.exp(belief * bend), np.abs([bend, *slopes]).max()
