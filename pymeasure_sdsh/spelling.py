@@ -9,8 +9,8 @@ WARNING_MARK = "WARNING: "
 """What starts a warning's line in text for a terminal, which shows such lines in colour."""
 
 _PARAMETERS = (
-    *("dark", "delay_line", "diagnostics", "label", "out", "overwrite", "raw_type", "repeats"),
-    *("rf_frequency", "rf_power", "samples"),
+    *("dark", "delay_line", "diagnostics", "label", "lowest_offset", "out", "overwrite", "raw_type", "repeats"),
+    *("rf_frequency", "rf_power", "samples", "xlim", "phase_ylim", "frequency_ylim", "show", "unit"),
 )
 FLAGS = {
     **{name: f"--{name.replace('_', '-')}" for name in (*DECLARED, *_PARAMETERS)},
@@ -18,6 +18,7 @@ FLAGS = {
     "autorange": "--autorange/--no-autorange",
     "bench_file": "--bench",
     "delay_lines": "--delay-line",
+    "labels": "--label",
     "plot": "--plot/--no-plot",
 }
 """The command's option for each setting and parameter. A switch may have two: for True, and then for False."""

@@ -191,12 +191,14 @@ class Band(Several):
 
 @dataclass(frozen=True)
 class Channels(Several):
-    """One channel's name, or two different ones."""
+    """Up to three different channels' names."""
 
     item: ValueType = Name()
 
     def check(self, value: Any, name: str) -> tuple[str, ...]:
         names = super().check(value, name)
-        if len(names) > 2 or len({each.casefold() for each in names}) < len(names):
-            raise InputError(f"{name}: name one channel, or two different ones for a cross-spectrum.")
+        if len(names) > 3 or len({each.casefold() for each in names}) < len(names):
+            raise InputError(
+                f"{name}: name one channel, two different ones for a cross-spectrum, or up to three homodyne ports."
+            )
         return names

@@ -91,7 +91,11 @@ class Settings:
         "A time or a fibre length, such as 2.67us or 530m, which the fringes check. Or none, with no interferometer.",
     )
     channels: Sequence[str] = _setting(
-        "Channels", Channels(), "The channel to analyse, or two for a cross-spectrum.", flag="--channel", default=()
+        "Channels",
+        Channels(),
+        "The channel to analyse, two for a cross-spectrum, or the ports of a homodyne bench.",
+        flag="--channel",
+        default=(),
     )
     floor: str = _setting(
         "Floor", Choice(FLOORS, "SHAPE"), "The shape of the noise floor: auto, flat or tilted.", default="auto"
@@ -118,6 +122,12 @@ class Settings:
         "Trace averaging",
         Choice(AVERAGINGS, "HOW", optional=True),
         "power or log: how the analyser averaged a trace whose header does not state it.",
+        group=Group.FILE,
+    )
+    gate_time: QuantityLike | None = _setting(
+        "Counter gate time",
+        Positive("s", "ms", "TIME"),
+        "Of a counter's log whose header does not state it. The default is the time between readings.",
         group=Group.FILE,
     )
 

@@ -88,12 +88,13 @@ def analyze(
 def _stems(arguments: list[Path], out: Path, combine: str | None) -> dict[Path, tuple[Path, ...]]:
     """Each result's stem, and its records."""
     from pymeasure_sdsh.campaigns.batch import find_records
+    from pymeasure_sdsh.procedures.analyze import stem_of
     from pymeasure_sdsh.results.files import check_name
 
     found: list[tuple[Path, list[Path]]] = []
     for path in arguments:
         if not path.is_dir():
-            found.append((Path(path.stem), [path]))
+            found.append((Path(stem_of(path)), [path]))
         elif within := list(find_records(path, out)):
             found += within
         else:

@@ -3,14 +3,14 @@
 import os
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from pymeasure_sdsh.cli.options import OUT, BenchFile, Out, Scenario, Scope, Simulate
 from pymeasure_sdsh.errors import InputError, SdshError
 
-_INSTALL = 'Install it with: pip install "pymeasure-sdsh[gui]"'
+_INSTALL = 'In the folder of your clone, install it with: pip install ".[gui]"'
 
 
 def gui(
@@ -23,7 +23,7 @@ def gui(
         list[Path] | None, typer.Option("--open", metavar="FILE", help="A result to show, or a record to analyse.")
     ] = None,
 ) -> None:
-    """Open the window. Without a bench file it offers the simulated bench."""
+    """Open the window. It starts with the last bench file, or else with the simulated bench."""
     if bench and simulate:
         raise InputError("Give either --bench FILE for real instruments, or --simulate.")
     if (scenario or scope) and not simulate:
@@ -38,4 +38,5 @@ def gui(
         if ".so" in str(error):
             raise SdshError(f"Qt lacks a system library: {error}. Install those that docs/window.md lists.") from error
         raise SdshError(f"The window needs the gui extra ({error}). {_INSTALL}") from error
-    raise typer.Exit(launch(bench_file=bench, scenario=scenario, scope=scope, directory=out, files=files or ()))
+    options: dict[str, Any] = {"scenario": scenario, "scope": scope, "simulate": simulate, "remember": True}
+    raise typer.Exit(launch(bench_file=bench, directory=out, files=files or (), **options))

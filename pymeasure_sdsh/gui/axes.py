@@ -1,5 +1,6 @@
 """A plot with readable decades, and a crosshair that tells values and not their logarithms."""
 
+import html
 import math
 import re
 from collections.abc import Sequence
@@ -45,8 +46,12 @@ class Axis(pg.AxisItem):
         self.unit = unit
         super().__init__(side, pen=INK, textPen=INK, tickPen="#707070")
         self.enableAutoSIPrefix(False)
-        self.setLabel(f"{title} ({unit})" if unit else title, color=INK)
+        self.set_title(title, unit)
         self.setStyle(maxTextLevel=0)
+
+    def set_title(self, title: str, unit: str) -> None:
+        self.unit = unit
+        self.setLabel(f"{title} ({unit})" if unit else title, color=INK)
 
     def logTickValues(self, low: float, high: float, size: float, linear: Any) -> list[tuple[float, list[float]]]:
         """The ticks that bear a label, and then the others."""
@@ -72,11 +77,11 @@ class Axis(pg.AxisItem):
             return [f"{10.0**value:g}" if plain else power_of_ten(10.0**value) for value in values]
         return [text.replace("-", "−") for text in super().tickStrings(values, scale, spacing)]
 
-    def reading(self, position: float) -> str:
+    def reading(self, position: float, digits: int = 5) -> str:
         """The value at a position of the view."""
         value = 10.0 ** float(np.clip(position, -300, 300)) if self.logMode else position
         if self.unit in _PREFIXED:
-            return typeset(si(value, self.unit, 5))
+            return typeset(si(value, self.unit, digits))
         return f"{value:.3g} {self.unit}".strip() if self.logMode else f"{value:.1f} {self.unit}"
 
 
@@ -91,6 +96,7 @@ class Plot(pg.PlotWidget):
         item.setMenuEnabled(False, enableViewBoxMenu=True)  # its transforms would falsify the axes
         for axis_menu in item.vb.menu.actions()[1:3]:  # their limits would be exponents
             axis_menu.setVisible(False)
+        self.scene().contextMenu = []  # its export rounds small values to 0, and writes logarithms as values
         item.showGrid(True, True, 0.22)
         item.layout.setContentsMargins(4, 8, 14, 2)
         self.readout = pg.TextItem(color=INK, fill=(255, 255, 255, 220), anchor=(1, 1))
@@ -100,6 +106,9 @@ class Plot(pg.PlotWidget):
             item.vb.addItem(line, ignoreBounds=True)
         self._show_crosshair(False)
         self.scene().sigMouseMoved.connect(self._point)
+
+    def set_title(self, text: str) -> None:
+        self.setTitle(html.escape(text), color=INK, size=f"{self.font().pointSize()}pt")
 
     def leaveEvent(self, event: QtCore.QEvent) -> None:
         self._show_crosshair(False)
@@ -124,7 +133,7 @@ def pen(color: Any, width: float = 1, style: str = "solid") -> QtGui.QPen:
     return pg.mkPen(color, width=width, style=getattr(QtCore.Qt.PenStyle, styles[style]))
 
 
-def curve(x: np.ndarray, y: np.ndarray, **style: Any) -> pg.PlotDataItem:
+def line_item(x: np.ndarray, y: np.ndarray, **style: Any) -> pg.PlotDataItem:
     """A line with gaps where a value is unknown."""
     return pg.PlotDataItem(x, y, connect="finite", antialias=True, **style)
 

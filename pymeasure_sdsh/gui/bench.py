@@ -13,6 +13,7 @@ from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui.axes import typeset
 from pymeasure_sdsh.gui.form import Form
 from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput
+from pymeasure_sdsh.gui.memory import last_bench, remember_bench
 from pymeasure_sdsh.gui.messages import WARNING, markup, text_label
 from pymeasure_sdsh.instruments import load_bench
 from pymeasure_sdsh.procedures import MeasureProcedure
@@ -29,7 +30,7 @@ class BenchChooser(QtWidgets.QComboBox):
     changed = QtCore.Signal()
     refused = QtCore.Signal(str)
 
-    def __init__(self, bench_file: StrPath | None, scenario: StrPath | None, scope: str | None) -> None:
+    def __init__(self, bench_file: StrPath | None, scenario: StrPath | None, scope: str | None, remember: bool) -> None:
         super().__init__()
         self.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.notice = text_label(f"{WARNING} padding: 1px;")
@@ -38,7 +39,7 @@ class BenchChooser(QtWidgets.QComboBox):
         self._scenario, self._stack = load_scenario(scenario), ExitStack()
         if scope is not None:
             self._scenario = with_scope(self._scenario, scope)
-        self._index = 0
+        self._index, self._remember = 0, remember
         self.addItems([_SIMULATED, _BROWSE])
         self.activated.connect(self._picked)
         self.use(bench_file)
@@ -49,11 +50,20 @@ class BenchChooser(QtWidgets.QComboBox):
         self.config = self._scenario.bench_config() if path is None else load_bench(path)
         if path and self.findData(path) < 0:
             self.insertItem(self.count() - 1, Path(path).name, path)
+        if path and self._remember:
+            remember_bench(path)
         self._index = self.findData(path) if path else 0
         self.setCurrentIndex(self._index)
         self.setToolTip(markup(path) if path else "")
         self.set_needed(self.isEnabled())
         self.changed.emit()
+
+    def recall(self) -> None:
+        """Use the bench file of last time, if there was one."""
+        try:
+            self.use(last_bench())
+        except (SdshError, OSError) as error:
+            self.refused.emit(f"The last bench cannot be used, so the bench is simulated. {describe(error)}")
 
     def set_needed(self, needed: bool) -> None:
         """The analysis of a file uses no bench."""
@@ -68,13 +78,17 @@ class BenchChooser(QtWidgets.QComboBox):
         except (SdshError, OSError) as error:
             self.refused.emit(describe(error))
 
-    def assign(self, procedure: MeasureProcedure) -> None:
-        """The simulated instruments start for their first run. Until then nothing listens, even on 127.0.0.1."""
+    def file(self) -> Path:
+        """The simulated instruments start when this is first asked. Until then nothing listens, even on 127.0.0.1."""
         if path := self.currentData():
-            procedure.bench_file = path
-            return
+            return Path(path)
         self.simulation = self.simulation or self._stack.enter_context(simulators.simulate(self._scenario))
-        procedure.bench_file, procedure.truth = self.simulation.bench_file, self.simulation.phase_noise
+        return self.simulation.bench_file
+
+    def assign(self, procedure: MeasureProcedure) -> None:
+        procedure.bench_file = str(self.file())
+        if not self.currentData():
+            procedure.context.truth = self.simulation.phase_noise
 
     def inform(self, form: Form) -> None:
         """Give a form the bench's delays, and the values that its empty boxes stand for."""

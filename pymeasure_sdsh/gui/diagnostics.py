@@ -1,5 +1,6 @@
-"""The tab that shows how the selected run came about: the beat, the fringe fit and the cross-validation."""
+"""The tab that shows how the selected run came about: its beat or traces, its fringes and its cross-validation."""
 
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import pyqtgraph as pg
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
-from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Result
-from pymeasure_sdsh.gui.axes import INK, Plot, curve, pen, typeset
-from pymeasure_sdsh.gui.spectra import COLORS, DENSITY
+from pymeasure_sdsh.analysis.merit.bands import DENSITY
+from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result, TraceFit
+from pymeasure_sdsh.gui.axes import INK, Plot, line_item, pen, typeset
+from pymeasure_sdsh.gui.views import COLORS
 from pymeasure_sdsh.units import si
 
 
@@ -20,8 +22,11 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         self.fringes = Plot(("Offset frequency", "Hz", True), ("S<sub>Δφ</sub>", "rad²/Hz", True))
         self.search = Plot(("λ", "", True), ("σ", "Hz", True))
         self.search.showGrid(False, False)
+        self.trace = Plot(("Offset from the line's centre", "Hz", False), ("Level", "dBm", False))
         self.delays = QtWidgets.QComboBox(toolTip="The delay whose fringes are shown")
         self.delays.currentIndexChanged.connect(self._fringes)
+        self.traces = QtWidgets.QComboBox(toolTip="The trace that is shown")
+        self.traces.currentIndexChanged.connect(self._trace)
         self._colors = pg.colormap.get("cividis")
         bar = pg.ColorBarItem((0, 1), 10, self._colors, interactive=False)
         bar.axis.setTicks([[(_shade(ratio), f"×{ratio:g}") for ratio in (1, 2, 10, 100)]])
@@ -33,12 +38,14 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(0)
         grid.setColumnStretch(0, 1)
+        corner = QtCore.Qt.AlignmentFlag.AlignTop | QtCore.Qt.AlignmentFlag.AlignRight
         grid.addWidget(self.beat, 0, 0)
         grid.addWidget(self.search, 0, 1)
-        grid.addWidget(self.fringes, 1, 0, 1, 2)
-        grid.addWidget(self.delays, 1, 0, 1, 2, QtCore.Qt.AlignmentFlag.AlignTop | QtCore.Qt.AlignmentFlag.AlignRight)
+        for row, plot, chooser in ((1, self.trace, self.traces), (2, self.fringes, self.delays)):
+            grid.addWidget(plot, row, 0, 1, 2)
+            grid.addWidget(chooser, row, 0, 1, 2, corner)
         self._hint = QtWidgets.QLabel("Select a finished run to see its beat, its fringes and its cross-validation.")
-        grid.addWidget(self._hint, 0, 0, 2, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
+        grid.addWidget(self._hint, 0, 0, 3, 2, QtCore.Qt.AlignmentFlag.AlignCenter)
         for plot in (self.beat, self.search):
             plot.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Expanding)
         self.result: Result | None = None
@@ -50,42 +57,73 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
             self._draw()
 
     def _draw(self) -> None:
-        self.delays.clear()
-        self.delays.setVisible(self.result is not None and len(self.result.fringes) > 1)
-        self._hint.setVisible(self.result is None)
-        for plot in (self.beat, self.fringes, self.search):
+        result = self.result
+        beat, search = result and result.beat, result and result.cross_validation
+        self._measured = [each for each in result.fringes if len(each.frequency)] if result else []
+        traces = result.traces if result else ()
+        self._hint.setVisible(result is None)
+        for plot, shown in (
+            (self.beat, beat),
+            (self.search, search),
+            (self.trace, traces),
+            (self.fringes, self._measured),
+        ):
             plot.clear()
             plot.enableAutoRange()
-            plot.setHidden(self.result is None)
-        if self.result is None:
-            return
-        self._beat(self.result.beat)
-        self.delays.addItems([typeset(si(each.delay.m_as("s"), "s")) for each in self.result.fringes])
-        if self.result.cross_validation:
-            self._search(self.result.cross_validation)
-        else:
-            self.search.hide()
-        self.layout().setColumnStretch(1, int(bool(self.result.cross_validation)))
+            plot.setVisible(bool(shown))
+        for chooser, names in (
+            (self.delays, [_delay_name(each) for each in self._measured]),
+            (self.traces, [f"{number}: {PureWindowsPath(each.record).name}" for number, each in enumerate(traces, 1)]),
+        ):
+            chooser.clear()
+            chooser.addItems(names)
+            chooser.setVisible(len(names) > 1)
+        if beat:
+            self._beat(beat)
+        if search:
+            self._search(search)
+        self.layout().setColumnStretch(0, int(bool(beat or not search)))
+        self.layout().setColumnStretch(1, int(bool(search)))
 
     def _beat(self, beat: Beat) -> None:
-        self.beat.addItem(curve(beat.frequency.m_as("Hz"), beat.psd.m_as("V**2/Hz"), pen=pen(COLORS[0])))
-        level = f"{si(beat.amplitude.m_as('V'), 'V', 3)}, SNR {beat.snr.m_as('dB'):.1f} dB"
-        _title(self.beat, f"Beat: {level}, {100 * beat.clipped:.2g} % clipped")
+        unit = f"{beat.amplitude.units:~}"
+        self.beat.getAxis("left").set_title("PSD", f"{unit or 'codes'}²/Hz")
+        self.beat.addItem(line_item(beat.frequency.m_as("Hz"), beat.psd.magnitude, pen=pen(COLORS[0])))
+        level = si(beat.amplitude.magnitude, unit, 3) if unit else f"{beat.amplitude.magnitude:.4g} codes"
+        self.beat.set_title(f"Beat: {level}, SNR {beat.snr.m_as('dB'):.1f} dB, {100 * beat.clipped:.2g} % clipped")
+
+    def _trace(self, index: int) -> None:
+        self.trace.clear()
+        self.trace.enableAutoRange()
+        if self.result is None or index < 0:
+            return
+        fit: TraceFit = self.result.traces[index]
+        offsets = (fit.frequency - fit.carrier).m_as("Hz")
+        self.trace.getAxis("left").set_title("Level", fit.unit)
+        self.trace.addItem(line_item(offsets, fit.measured_db, pen=pen(COLORS[0])))
+        self.trace.addItem(line_item(offsets, fit.fitted_db, pen=pen(INK)), ignoreBounds=True)
+        self.trace.addItem(line_item(offsets, fit.floor_db, pen=pen(COLORS[1], 1.5, "dot")), ignoreBounds=True)
+        self.trace.set_title(f"Trace, with the fit (black, {fit.residual_db:.2g} dB rms off) and the floor (dotted)")
 
     def _fringes(self, index: int) -> None:
         self.fringes.clear()
         self.fringes.enableAutoRange()
-        if self.result is None or index < 0:
+        if index < 0:
             return
-        fringes = self.result.fringes[index]
+        fringes = self._measured[index]
         f = fringes.frequency.m_as("Hz")
-        rows = f >= min(0.1 / fringes.delay.m_as("s"), f[-1] / 30)  # lower offsets would crowd the fringes out
-        self.fringes.addItem(curve(f[rows], fringes.measured.m_as(DENSITY)[rows], pen=pen(COLORS[0])))
-        self.fringes.addItem(curve(f[rows], fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK)), ignoreBounds=True)
+        # Lower offsets would crowd the fringes out.
+        rows = f >= (0 if fringes.delay is None else min(0.1 / fringes.delay.m_as("s"), f[-1] / 30))
+        self.fringes.addItem(line_item(f[rows], fringes.measured.m_as(DENSITY)[rows], pen=pen(COLORS[0])))
+        self.fringes.addItem(line_item(f[rows], fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK)), ignoreBounds=True)
         if fringes.noise_floor is not None:
             floor = np.full(2, fringes.noise_floor.m_as(DENSITY))
-            self.fringes.addItem(curve(f[rows][[0, -1]], floor, pen=pen(COLORS[1], 1.5, "dot")))
-        _title(self.fringes, f"Fringes of {self.delays.itemText(index)}, with the fit (black) and the floor (dotted)")
+            self.fringes.addItem(line_item(f[rows][[0, -1]], floor, pen=pen(COLORS[1], 1.5, "dot")))
+        what = "The measured phase" if fringes.delay is None else f"Fringes of {_delay_name(fringes)}"
+        self.fringes.getAxis("left").set_title(
+            "S<sub>φ</sub>" if fringes.delay is None else "S<sub>Δφ</sub>", "rad²/Hz"
+        )
+        self.fringes.set_title(f"{what}, with the fit (black) and the floor (dotted)")
 
     def _search(self, search: CrossValidation) -> None:
         x, y = np.log10(search.regularizations), np.log10(search.length_scales.m_as("Hz"))
@@ -98,8 +136,8 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
             self.search.addItem(mesh)
         sigma = search.length_scale.m_as("Hz")
         mark = {"symbol": "x", "symbolBrush": "w", "symbolPen": None, "symbolSize": 12}
-        self.search.addItem(curve(np.array([search.regularization]), np.array([sigma]), pen=None, **mark))
-        _title(self.search, f"Cross-validation: σ = {si(sigma, 'Hz', 3)}, λ = {search.regularization:.2g}")
+        self.search.addItem(line_item(np.array([search.regularization]), np.array([sigma]), pen=None, **mark))
+        self.search.set_title(f"Cross-validation: σ = {si(sigma, 'Hz', 3)}, λ = {search.regularization:.2g}")
 
 
 def _shade(ratio: Any) -> Any:
@@ -114,5 +152,5 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.r_[centres[0] - half[0], centres[:-1] + half[: len(centres) - 1], centres[-1] + half[-1]]
 
 
-def _title(plot: Plot, text: str) -> None:
-    plot.setTitle(text, color=INK, size=f"{plot.font().pointSize()}pt")
+def _delay_name(fringes: Fringes) -> str:
+    return "no delay" if fringes.delay is None else typeset(si(fringes.delay.m_as("s"), "s"))

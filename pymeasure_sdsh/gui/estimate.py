@@ -35,12 +35,10 @@ class Estimator(QtWidgets.QLabel):
         window, lines = self._window, []
         try:
             seconds, size = self._cost([{}])
-            lines.append(f"A run: about {duration(seconds)}" + f", {si(size, 'B', 2)}" * bool(size))
+            lines.append(f"A run: {_cost_text(seconds, size)}")
             if changes := window.sequencer.changes():
                 seconds, size = (len(changes) * cost for cost in self._cost(changes))
-                lines.append(
-                    f"Sequence of {len(changes)}: about {duration(seconds)}" + f", {si(size, 'B', 2)}" * bool(size)
-                )
+                lines.append(f"Sequence of {len(changes)}: {_cost_text(seconds, size)}")
         except (SdshError, OSError, ValueError):
             pass  # the inputs are half typed. Queue says what is wrong
         self.setText("\n".join(lines))
@@ -65,7 +63,9 @@ class Estimator(QtWidgets.QLabel):
             return "Aborting…"
         now, *later = (run.guess * self._pace(run.guessed_for) for run in (manager.running_experiment(), *waiting))
         left = max(now - manager.elapsed(), 0) + sum(later)
-        parts = [f"{manager.stage}…", f"{duration(manager.elapsed())} so far"] + [count] * bool(waiting)
+        parts = [f"{manager.stage}…", f"{duration(manager.elapsed())} so far"]
+        if waiting:
+            parts.append(count)
         if 0 < left < 1e9:
             parts.append(f"about {duration(left)} left, until {datetime.now() + timedelta(seconds=left):%H:%M}")
         return "   |   ".join(parts)
@@ -93,6 +93,10 @@ def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _cost_text(seconds: float, size: float) -> str:
+    return f"about {duration(seconds)}, {si(size, 'B', 2)}" if size else f"about {duration(seconds)}"
 
 
 def _guess(procedure: Any) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from pymeasure.experiment.results import replace_placeholders
 from pymeasure_sdsh.campaigns.folder import INDEX, MANIFEST
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
+from pymeasure_sdsh.procedures.analyze import stem_of
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results import load_result
 from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, check_name, is_ours
@@ -27,7 +28,7 @@ def new_results(procedure: SpectrumProcedure, directory: str, pattern: str, list
         name = replace_placeholders(pattern, procedure, time_format="%H%M%S")
     except (KeyError, ValueError, IndexError, TypeError) as error:
         raise InputError(f"Filename: {error.args[0]}") from error
-    name = name.strip() or next((path.stem for path in procedure.inputs()), "DATA")
+    name = name.strip() or next(map(stem_of, procedure.inputs()), "DATA")
     name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "-", name)
     folder = Path(directory.strip()).expanduser().absolute()
     folder.mkdir(parents=True, exist_ok=True)

@@ -11,21 +11,23 @@ from pymeasure.experiment import FloatParameter
 
 from pymeasure_sdsh.analysis.settings import DECLARED, Group
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathsInput
+from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathInput, PathsInput
 from pymeasure_sdsh.gui.messages import ERROR, markup
+from pymeasure_sdsh.gui.wording import box_label, worded
 from pymeasure_sdsh.procedures import MeasureProcedure
 from pymeasure_sdsh.procedures.base import SETTINGS, SpectrumProcedure
-from pymeasure_sdsh.procedures.parameters import PathsParameter, QuantityParameter, stock_input
+from pymeasure_sdsh.procedures.parameters import PathParameter, PathsParameter, QuantityParameter, stock_input
 
 _MEASURING = {
     "Laser": "label",
     "Bench": "delay_line delay_lines rf_frequency rf_power",
-    "Record": "samples sample_rate repeats",
+    "Record": "samples sample_rate lowest_offset repeats",
     "Analysis": "method observation_time",
 }
 _ANALYSING = {"Record": "records sample_rate channels", "Analysis": "method carrier delay observation_time"}
 _ADVANCED = "Advanced"
 _FOLDED = (_ADVANCED, *(group.value for group in Group if group is not Group.ANALYSIS))
+_NONE_IF_EMPTY = ("drive_channel", "spot_offsets")
 _BOXES = {"delay_line": DelayInput, "delay_lines": DelaysInput}
 _CHANGES = ("textChanged", "currentIndexChanged", "toggled", "changed")
 
@@ -78,7 +80,8 @@ class Form(InputsWidget):
         for name, box in self.boxes().items():
             if isinstance(box, QtWidgets.QLineEdit):
                 automatic = name in SETTINGS or isinstance(box._parameter, QuantityParameter)
-                box.setPlaceholderText(defaults.get(name, "automatic" if automatic else ""))
+                unset = isinstance(box._parameter, PathParameter) or name in _NONE_IF_EMPTY
+                box.setPlaceholderText(defaults.get(name, "none" if unset else "automatic" if automatic else ""))
 
     def set_values(self, values: Mapping[str, Any]) -> None:
         """Those that this form has."""
@@ -111,7 +114,7 @@ class Form(InputsWidget):
 
     def _setup_ui(self) -> None:
         for name, parameter in self._procedure.parameter_objects().items():
-            kinds = {FloatParameter: FloatInput, PathsParameter: PathsInput}
+            kinds = {FloatParameter: FloatInput, PathParameter: PathInput, PathsParameter: PathsInput}
             ours = next((box for kind, box in kinds.items() if isinstance(parameter, kind)), _BOXES.get(name))
             if parameter.ui_class in (None, stock_input):  # this form reports a refusal itself
                 parameter.ui_class = ours
@@ -135,8 +138,7 @@ class Form(InputsWidget):
                 if isinstance(box, self.NO_LABEL_INPUTS):
                     rows.addRow(box)
                 else:
-                    label = self.labels[name] = QtWidgets.QLabel(box._parameter.name.removeprefix("KRR "))
-                    label.setText(label.text()[0].upper() + label.text()[1:] if name in SETTINGS else label.text())
+                    label = self.labels[name] = QtWidgets.QLabel(box_label(box._parameter.name))
                     label.setMinimumWidth(width)
                     rows.addRow(label, box)
             heading = self.headings[title] = QtWidgets.QToolButton(text=title, checkable=True, autoRaise=True)
@@ -173,7 +175,7 @@ class Form(InputsWidget):
         except InputError as error:
             box = getattr(self, name)
             box.setStyleSheet(f"QLineEdit {{ {ERROR} }}")
-            QtWidgets.QToolTip.showText(box.mapToGlobal(box.rect().bottomLeft()), markup(str(error)), box)
+            QtWidgets.QToolTip.showText(box.mapToGlobal(box.rect().bottomLeft()), markup(worded(error)), box)
 
     def _unmark(self, name: str, text: str) -> None:
         getattr(self, name).setStyleSheet("")

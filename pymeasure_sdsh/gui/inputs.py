@@ -11,6 +11,22 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.procedures.parameters import ItemsParameter, PathsParameter
 
 
+class _WheelGuard(QtCore.QObject):
+    def eventFilter(self, box: QtCore.QObject, event: QtCore.QEvent) -> bool:
+        if event.type() != QtCore.QEvent.Type.Wheel:
+            return False
+        event.ignore()  # it goes on to the scroll area behind the box
+        return True
+
+
+def ignore_wheel(parent: QtWidgets.QWidget) -> None:
+    """Keep the mouse wheel from changing any list or number box within `parent`."""
+    guard = _WheelGuard(parent)
+    for box in (*parent.findChildren(QtWidgets.QComboBox), *parent.findChildren(QtWidgets.QAbstractSpinBox)):
+        box.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
+        box.installEventFilter(guard)
+
+
 class FloatInput(StringInput):
     """For a lab's `FloatParameter`. PyMeasure's box keeps six digits on Enter, and in Germany reads 2.667 as 2667."""
 
@@ -25,12 +41,12 @@ class FloatInput(StringInput):
         try:
             return units.magnitude(f"{number} s", "s", name)  # the parameter's unit need not be one of pint's
         except InputError:
-            hint = " A comma before three digits is ambiguous." * ("," in number)
+            hint = " A comma before three digits is ambiguous." if "," in number else ""
             raise InputError(f"{name}: {self.text()!r} is not a number.{hint}") from None
 
 
-class PathsInput(StringInput):
-    """Files, with a button to choose them."""
+class PathInput(StringInput):
+    """A file, with a button to choose it."""
 
     def __init__(self, parameter: Any) -> None:
         super().__init__(parameter)
@@ -38,12 +54,20 @@ class PathsInput(StringInput):
         self.addAction(icon, QtWidgets.QLineEdit.ActionPosition.TrailingPosition).triggered.connect(self.browse)
 
     def browse(self) -> None:
-        if paths := QtWidgets.QFileDialog.getOpenFileNames(self, "Records to analyse together")[0]:
-            self.setText(PathsParameter.separator.join(paths))
+        if path := QtWidgets.QFileDialog.getOpenFileName(self, self._parameter.name)[0]:
+            self.setText(path)
 
     def value(self) -> str:
         """Windows copies a path with quotes around it."""
         return PathsParameter.separator.join(path.strip().strip('"') for path in PathsParameter.split(self.text()))
+
+
+class PathsInput(PathInput):
+    """Several files."""
+
+    def browse(self) -> None:
+        if paths := QtWidgets.QFileDialog.getOpenFileNames(self, "Records to analyse together")[0]:
+            self.setText(PathsParameter.separator.join(paths))
 
 
 class DelayInput(Input, QtWidgets.QComboBox):

@@ -15,12 +15,12 @@ def arrange(window: Any) -> None:
     window.tabs = QtWidgets.QTabWidget()
     for widget in window.widget_list:
         window.tabs.addTab(widget, widget.name)
-    above = _splitter(QtCore.Qt.Orientation.Horizontal, _column(window.tabs, window.layers), window.panel)
     window.browser_widget.layout().setContentsMargins(0, 0, 0, 0)
     buttons = window.browser_widget.layout().itemAt(0).layout()
     buttons.insertWidget(3, window.go_on_box)
     buttons.insertWidget(buttons.count() - 1, window.again_button)
-    both = _splitter(QtCore.Qt.Orientation.Vertical, above, window.browser_widget)
+    middle = _splitter(QtCore.Qt.Orientation.Vertical, _column(window.tabs, window.layers), window.browser_widget)
+    both = _splitter(QtCore.Qt.Orientation.Horizontal, middle, window.panel)
     window.main = _column(window.banner, both, stretch=1)
     window.main.layout().setContentsMargins(0, 6, 6, 0)
     window.setCentralWidget(window.main)
@@ -32,8 +32,8 @@ def arrange(window: Any) -> None:
     side = 49 * character
     window.resizeDocks([dock], [side], QtCore.Qt.Orientation.Horizontal)
     panel = max(side, width // 4)
-    above.setSizes([max(width - side - panel, side), panel])
-    both.setSizes([3 * height // 4, height // 4])
+    both.setSizes([max(width - side - panel, side), panel])
+    middle.setSizes([4 * height // 5, height // 5])
 
 
 def _inputs(window: Any) -> QtWidgets.QWidget:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import sklearn.kernel_ridge  # noqa: F401  the first run would import it, deaf to Abort for a second or two
 from pymeasure.display.manager import Experiment, Manager
 from pymeasure.display.Qt import QtCore
 
@@ -26,6 +25,7 @@ class RunManager(Manager):
     """What the operator is to do, and the Event to set once it is done."""
     ended = QtCore.Signal(object)
     """For a run that has finished, failed or been aborted, before the next one starts."""
+    removed = QtCore.Signal(object)
 
     def __init__(self, widget_list: Any, browser: Any, log_level: int, parent: QtCore.QObject) -> None:
         # With pyzmq installed, a port would publish every row on all interfaces.
@@ -78,7 +78,9 @@ class RunManager(Manager):
 
     def remove(self, experiment: Experiment) -> None:
         super().remove(experiment)
-        discard_if_empty(experiment.results)
+        self.removed.emit(experiment)
+        if experiment.procedure.status != experiment.procedure.FINISHED:
+            discard_if_empty(experiment.results)
 
     def clear(self) -> None:
         self.browser.clearSelection()  # or each removal would redraw the next selected run

@@ -10,11 +10,14 @@ from pymeasure.display.log import LogHandler
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
+from pymeasure_sdsh.gui.wording import worded
+
 Item = TypeVar("Item")
 
 # Each states both colours, so that it can be read under a dark theme too.
 ERROR = "background: #fde7e9; color: #7a0012; border: 1px solid #b00020; border-radius: 3px;"
 WARNING = "background: #fff3cd; color: #4d3800; border: 1px solid #d99a00; border-radius: 3px;"
+PASSED = "background: #e3f6e8; color: #0b4a1e; border: 1px solid #1e8e3e; border-radius: 3px;"
 
 
 def markup(text: str) -> str:
@@ -48,7 +51,8 @@ class Banner(QtWidgets.QFrame):
         row.addWidget(dismiss, 0, QtCore.Qt.AlignmentFlag.AlignTop)
         self.hide()
 
-    def tell(self, text: str) -> None:
+    def tell(self, message: str | BaseException) -> None:
+        text = worded(message)
         logging.getLogger(__name__).error("%s", text)
         self.label.setText(text if len(text) < 700 else f"{text[:700]}… The log has the rest.")
         self.show()
@@ -75,7 +79,7 @@ class Prompt(QtWidgets.QDialog):
 
     def ask(self, text: str, done: threading.Event) -> None:
         self._done = done
-        self.label.setText(text)
+        self.label.setText(worded(text))
         self.show()
         for button in self.buttons.buttons():
             button.setDefault(False)
@@ -109,4 +113,7 @@ class LogTab(TabWidget, QtWidgets.QPlainTextEdit):
         self.setMaximumBlockCount(10_000)
         self.handler = LogHandler()
         self.handler.setFormatter(logging.Formatter("%(asctime)s  %(levelname)s  %(message)s", "%Y-%m-%d %H:%M:%S"))
-        self.handler.connect(self.appendPlainText)
+        self.handler.connect(self._append)
+
+    def _append(self, line: str) -> None:
+        self.appendPlainText(worded(line))

@@ -7,12 +7,15 @@ from typing import Any
 from pymeasure.display.manager import Experiment
 from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
 
+from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import Aborted
-from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui.axes import typeset
+from pymeasure_sdsh.gui.curves import RunCurve
 from pymeasure_sdsh.gui.files import delete_result
 from pymeasure_sdsh.gui.messages import markup
-from pymeasure_sdsh.gui.spectra import Trace
+from pymeasure_sdsh.gui.references import Reference
+from pymeasure_sdsh.gui.wording import worded
+from pymeasure_sdsh.procedures.parameters import PathParameter, PathsParameter
 from pymeasure_sdsh.units import si
 
 _NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4
@@ -27,7 +30,7 @@ def prepare(browser: Any) -> None:
     browser.sortByColumn(-1, QtCore.Qt.SortOrder.AscendingOrder)  # the order of queueing
     browser.setRootIsDecorated(False)
     browser.setUniformRowHeights(True)
-    for column, characters in enumerate((8, 20, 12, 19, *[20] * len(browser.display_parameters), 12)):
+    for column, characters in enumerate((7, 19, 10, 17, *[17] * len(browser.display_parameters), 12)):
         browser.setColumnWidth(column, characters * browser.fontMetrics().averageCharWidth())
 
 
@@ -35,17 +38,22 @@ def fill(browser: Any, experiment: Experiment) -> None:
     """Fill a run's row."""
     item, procedure, result = experiment.browser_item, experiment.procedure, experiment.procedure.result
     parameters = procedure.parameter_objects()
-    cells = [_shown(parameters[name]) if name in parameters else "" for name in browser.display_parameters]
-    swept = [_shown(parameters[name]) for name in procedure.context.swept]
-    for trace in experiment.curve_list:
-        if isinstance(trace, Trace):
-            trace.caption = ", ".join(dict.fromkeys(filter(None, [*cells, *swept, *procedure.conditions.values()])))
+    shown = {name: _shown(parameter) for name, parameter in parameters.items()}
+    if result is not None and result.label:  # an analysis has no such parameter, and takes it from the record
+        shown["label"] = result.label
+    conditions = (result.set_points if result else {}) | procedure.conditions
+    cells = [shown.get(name, "") for name in browser.display_parameters]
+    swept = [shown[name] for name in procedure.context.swept]
+    for curve in experiment.curve_list:
+        if isinstance(curve, RunCurve):
+            curve.caption = ", ".join(dict.fromkeys(filter(None, [*cells, *swept, *conditions.values()])))
     cells.append("")
     if result is not None and (width := result.linewidth.intrinsic) is not None:
-        cells[-1] = "≤ " * result.linewidth.intrinsic_is_upper_bound + typeset(si(width.m_as("Hz"), "Hz", 3))
+        text = typeset(si(width.m_as("Hz"), "Hz", 3))
+        cells[-1] = f"≤ {text}" if result.linewidth.intrinsic_is_upper_bound else text
     others = (value for name, value in parameters.items() if name not in (*_UNLISTED, *browser.display_parameters))
     changed = {other.name: _shown(other) for other in others if other.value != other.default}
-    cells.append(", ".join(f"{name}: {text}" for name, text in (procedure.conditions | changed).items()))
+    cells.append(", ".join(f"{name}: {text}" for name, text in (conditions | changed).items()))
     icon = item.icon(0)
     swatch = icon.pixmap(24)
     painter = QtGui.QPainter(swatch)
@@ -60,11 +68,21 @@ def fill(browser: Any, experiment: Experiment) -> None:
     item.setToolTip(_NAME, markup(experiment.data_filename))
     if procedure.error is not None and not isinstance(procedure.error, Aborted):
         item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxCritical))
-        item.setToolTip(_STATUS, markup(describe(procedure.error)))
-    elif result is not None and (count := len(result.warnings)):
-        item.setText(_STATUS, f"{count} warning{'s' * (count > 1)}")
+        item.setToolTip(_STATUS, markup(worded(procedure.error)))
+    elif isinstance(experiment.results, Reference):
+        item.setText(_STATUS, "Other instrument")
+    elif result is not None and (doubts := _doubts(result)):
+        item.setText(_STATUS, ", ".join(doubts))
         item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxWarning))
-        item.setToolTip(_STATUS, markup("\n".join(result.warnings)))
+        reasons = [*result.warnings, result.limit.reason] if result.limit else result.warnings
+        item.setToolTip(_STATUS, markup(worded("\n".join(reasons))))
+
+
+def _doubts(result: Result) -> list[str]:
+    doubts = [f"Limit: {result.limit.verdict}"] if result.limit and not result.limit.passed else []
+    if count := len(result.warnings):
+        doubts.append("1 warning" if count == 1 else f"{count} warnings")
+    return doubts
 
 
 def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
@@ -74,7 +92,11 @@ def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
     stored = any(run.procedure.result is not None for run in experiments)
     path = Path(first.data_filename)
     actions = (
-        ("Use These Parameters", one, partial(window.use_parameters, first)),
+        (
+            "Use These Parameters",
+            one and not isinstance(first.results, Reference),
+            partial(window.use_parameters, first),
+        ),
         ("Analyse Again…", idle, partial(window.analyze_again, experiments)),
         ("Change Color", one, partial(window.change_color, first)),
         ("Open Data Externally", one and stored, partial(_open, path)),
@@ -92,8 +114,8 @@ def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
 
 
 def _shown(parameter: Any) -> str:
-    if parameter.name == "Records":
-        return " | ".join(Path(path).name for path in parameter.split(parameter.value))
+    if isinstance(parameter, PathsParameter | PathParameter):
+        return " | ".join(Path(path).name for path in PathsParameter.split(parameter.value))
     if isinstance(value := parameter.value, bool):
         return "on" if value else "off"
     return (

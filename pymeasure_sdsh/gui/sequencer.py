@@ -1,8 +1,10 @@
 """PyMeasure's sequencer, which here queues all of a sequence or none, and runs no code from a sequence file."""
 
 import ast
+import io
 import operator
 from collections import ChainMap
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from pymeasure.experiment.sequencer import SequenceEvaluationError, SequenceHand
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.gui.messages import counted, text_label
+from pymeasure_sdsh.gui.sequence_files import SequenceChooser, read_sequence
+from pymeasure_sdsh.storage import atomic
 
 MAX_RUNS = 1000
 _TOO_LONG = f"a sequence has at most {MAX_RUNS} runs. Use `sdsh campaign` for more"
@@ -158,8 +162,20 @@ class Sequencer(SequencerWidget):
                     break
 
     def load_sequence(self, *, filename: str | None = None) -> None:
+        append = False
+        if not filename:
+            if not (dialog := SequenceChooser()).exec():
+                return
+            filename, append = dialog.selectedFiles()[0], dialog.append_checkbox.isChecked()
         with self._parent.telling():
             self.data.refusal = ""
-            super().load_sequence(filename=filename)
+            self.tree.model().load(read_sequence(filename), append=append)
+            self.tree.expandAll()
             if self.data.refusal:
                 raise InputError(f"The sequence was not loaded. {self.data.refusal}")
+
+    def save_sequence(self) -> None:
+        if (dialog := SequenceChooser(save=True)).exec():
+            self.tree.save(text := io.StringIO())
+            with self._parent.telling(), atomic(Path(dialog.selectedFiles()[0])) as partial:
+                partial.write_text(text.getvalue(), encoding="utf-8")

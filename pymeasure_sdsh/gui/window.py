@@ -15,19 +15,28 @@ from pyqtgraph.util.garbage_collector import GarbageCollector
 
 from pymeasure_sdsh.errors import Aborted, InputError, SdshError
 from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.gui import layout, runs, spectra
+from pymeasure_sdsh.gui import layout, runs
 from pymeasure_sdsh.gui.bench import BenchChooser
+from pymeasure_sdsh.gui.curves import RunCurve
 from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
 from pymeasure_sdsh.gui.estimate import Estimator
+from pymeasure_sdsh.gui.export import ExportDialog
 from pymeasure_sdsh.gui.files import expand, is_result, new_results, open_results, records_of
+from pymeasure_sdsh.gui.inputs import ignore_wheel
 from pymeasure_sdsh.gui.manager import RunManager
+from pymeasure_sdsh.gui.markers import Markers
 from pymeasure_sdsh.gui.messages import Banner, LogTab, Prompt, counted
 from pymeasure_sdsh.gui.pages import Pages
 from pymeasure_sdsh.gui.panel import RunPanel
+from pymeasure_sdsh.gui.references import Reference, open_reference
+from pymeasure_sdsh.gui.spectra import PlotBar, SpectrumTab
+from pymeasure_sdsh.gui.views import COLORS, VIEWS
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.results.curves import is_finished_spectrum
 
 _Button = QtWidgets.QMessageBox.StandardButton
+_FINISHED = "Finished spectra of other instruments (*)"
 
 
 class SdshWindow(ManagedWindowBase):
@@ -37,6 +46,8 @@ class SdshWindow(ManagedWindowBase):
     :param directory: where the runs' files go.
     :param files: results to show, or records to analyse.
     :param widget_list: further tabs, as in PyMeasure.
+    :param remember: keep the bench file's path for the next time. Without `bench_file`, start with the last one.
+    :param simulate: start with the simulated bench, even if another is remembered.
     """
 
     procedures: Sequence[tuple[str, type[SpectrumProcedure]]] = (
@@ -56,10 +67,13 @@ class SdshWindow(ManagedWindowBase):
         directory: str | PathLike[str] = "sdsh-results",
         files: Iterable[str | PathLike[str]] = (),
         widget_list: Iterable[Any] = (),
+        remember: bool = False,
+        simulate: bool = False,
     ) -> None:
         first = self.procedures[0][1]
-        self.bench = BenchChooser(bench_file, scenario, scope)
-        self.spectra = [spectra.SpectrumTab(view) for view in (spectra.PHASE, spectra.FREQUENCY, spectra.SSB)]
+        self.bench = BenchChooser(bench_file, scenario, scope, remember)
+        self.markers = Markers()
+        self.spectra = [SpectrumTab(view, self.markers) for view in VIEWS]
         self.diagnostics, self.log_widget = DiagnosticsTab(), LogTab()
         tabs = (*self.spectra, self.diagnostics, *widget_list, self.log_widget)
         super().__init__(first, tabs, displays=[name for name in self.displays if hasattr(first, name)])
@@ -74,7 +88,10 @@ class SdshWindow(ManagedWindowBase):
         self._connect()
         self._offer_bench()
         self._refresh()
+        ignore_wheel(self)
         self.log.addHandler(self.log_widget.handler)
+        if remember and not (bench_file or simulate or scenario or scope):
+            self.bench.recall()
         # Python collects on whichever thread allocates, and Qt's objects crash if they die on a run's thread.
         self._collector = GarbageCollector(0.5)
         if files:  # once the window is up, and a subclass has finished its own setting up
@@ -101,15 +118,20 @@ class SdshWindow(ManagedWindowBase):
             self._followed = self.selected()
             self.manager.queue(experiment)
 
-    def open_files(self, paths: Iterable[str | PathLike[str]]) -> None:
-        """Show stored results. Queue any other file for analysis, with the settings of the analysis form."""
+    def open_files(self, paths: Iterable[str | PathLike[str]], *, finished: bool = False) -> None:
+        """Show stored results and finished spectra. Queue any other file, with the settings of the analysis form.
+
+        `finished` says that the files are finished spectra, even if they do not look it.
+        """
         refusals, opened = [], None
         with self.telling(), self.manager.held():
             files = [file for path in paths for file in expand(Path(path).absolute())]
             for path in counted(self, "Opening…", files):
                 try:
                     if is_result(path):
-                        opened = self._open_result(path)
+                        opened = self._list(open_results(path, self.pages.classes))
+                    elif finished or is_finished_spectrum(path):
+                        opened = self._list(reference) if (reference := open_reference(path, self)) else opened
                     else:
                         self.pages.choose(AnalyzeProcedure)
                         self.inputs.set_values({"records": str(path)})
@@ -152,7 +174,7 @@ class SdshWindow(ManagedWindowBase):
         try:
             yield
         except Exception as error:  # from a slot, it would reach only a console that nobody watches
-            self.banner.tell(describe(error))
+            self.banner.tell(error)
         self._refresh()
 
     def confirm(self, question: str) -> bool:
@@ -207,9 +229,15 @@ class SdshWindow(ManagedWindowBase):
         self.open_files(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
 
     def open_experiment(self) -> None:
-        kinds = "All files (*);;Results (*.csv *.json);;Records of sdsh measure (*.h5)"
-        title = "Open results, or records to analyse"
-        self.open_files(QtWidgets.QFileDialog.getOpenFileNames(self, title, self.directory, kinds)[0])
+        kinds = f"All files (*);;Results (*.csv *.json);;Records of sdsh measure (*.h5);;{_FINISHED}"
+        paths, kind = QtWidgets.QFileDialog.getOpenFileNames(self, "Open results or records", self.directory, kinds)
+        self.open_files(paths, finished=kind == _FINISHED)
+
+    def export(self) -> None:
+        """Open the dialog that saves the ticked runs as a figure."""
+        with self.telling():
+            tab = self.tabs.currentWidget()
+            ExportDialog(tab if tab in self.spectra else self.spectra[0], self.directory).open()
 
     def browser_item_menu(self, position: QtCore.QPoint) -> None:
         if self.browser.itemAt(position) is not None and (chosen := self._chosen()):
@@ -218,14 +246,14 @@ class SdshWindow(ManagedWindowBase):
     def new_curve(self, wdg: Any, results: Results, color: Any = None, **options: Any) -> Any:
         """In the colour that the fewest listed runs have."""
         used = [run.curve_list[0].color.name() for run in self.manager.experiments.queue]
-        return super().new_curve(wdg, results, QtGui.QColor(color or min(spectra.COLORS, key=used.count)), **options)
+        return super().new_curve(wdg, results, QtGui.QColor(color or min(COLORS, key=used.count)), **options)
 
     def _setup_ui(self) -> None:
         self.use_estimator = False  # `estimate` takes its place
         super()._setup_ui()
         self.inputs.hide()
         self.manager = RunManager(self.widget_list, self.browser, self.log_level, self)
-        self.banner, self.panel, self.layers = Banner(), RunPanel(), spectra.LayerBar()
+        self.banner, self.panel, self.layers = Banner(), RunPanel(), PlotBar()
         self.status, self.estimate = QtWidgets.QLabel(textFormat=QtCore.Qt.TextFormat.PlainText), Estimator(self)
         self.go_on_box = QtWidgets.QCheckBox("Go on after a failure")
         self.again_button = QtWidgets.QPushButton("Analyse again")
@@ -245,11 +273,16 @@ class SdshWindow(ManagedWindowBase):
         self.bench.refused.connect(self.banner.tell)
         self.browser.itemSelectionChanged.connect(self._show_selection)
         self.layers.changed.connect(self._show_selection)
+        self.layers.smoothing.currentIndexChanged.connect(self._smooth)
+        self.layers.clear_button.clicked.connect(lambda: self.markers.remove(*self.markers.all))
+        self.layers.export_button.clicked.connect(lambda: self.export())
+        self.markers.changed.connect(self._show_panel)
+        self.manager.removed.connect(lambda run: self.markers.remove(*self.markers.of(run.results)))
         self.manager.queued.connect(self._listed)
         self.manager.ended.connect(self._ended)
         self.manager.asked.connect(self.prompt.ask)
         self.prompt.rejected.connect(self.abort)
-        self.tabs.currentChanged.connect(lambda tab: self.layers.setEnabled(tab < len(self.spectra)))
+        self.tabs.currentChanged.connect(lambda tab: self.layers.setVisible(tab < len(self.spectra)))
         self._clock = QtCore.QTimer(self)
         self._clock.timeout.connect(self._refresh)
         self._clock.start(200)
@@ -268,13 +301,22 @@ class SdshWindow(ManagedWindowBase):
         layers = self.layers.chosen()
         for run in self.manager.experiments.queue:
             wish = (True, layers) if run.browser_item.isSelected() else (False, [])
-            for trace in run.curve_list:
-                if isinstance(trace, spectra.Trace) and (trace.selected, trace.layers) != wish:
-                    trace.selected, trace.layers = wish
-                    trace.update_data()
+            for curve in run.curve_list:
+                if isinstance(curve, RunCurve) and (curve.selected, curve.layers) != wish:
+                    curve.selected, curve.layers = wish
+                    curve.update_data()
         run = self.selected()
-        self.panel.show_run(run)
+        self._show_panel()
         self.diagnostics.show_result(run and run.procedure.result)
+
+    def _show_panel(self) -> None:
+        run = self.selected()
+        self.panel.show_run(run, self.markers.of(run and run.results))
+        self.layers.clear_button.setEnabled(bool(self.markers.all))
+
+    def _smooth(self) -> None:
+        for tab in self.spectra:
+            tab.smooth(self.layers.smoothing.currentData())
 
     def _select(self, experiment: Experiment) -> None:
         self.browser.setCurrentItem(
@@ -284,9 +326,8 @@ class SdshWindow(ManagedWindowBase):
         )
         self._followed = experiment
 
-    def _open_result(self, path: Path) -> Experiment:
-        """One that is listed already is read anew: another program may have replaced it."""
-        results = open_results(path, self.pages.classes)
+    def _list(self, results: Results | Reference) -> Experiment:
+        """A file that is listed already is listed anew: another program may have replaced it."""
         for run in self.manager.experiments[:]:
             if run.data_filename == results.data_filename:
                 if run.procedure.status == run.procedure.RUNNING:

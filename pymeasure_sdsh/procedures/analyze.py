@@ -11,6 +11,11 @@ from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.results.header import LABELS
 
 
+def stem_of(record: Path) -> str:
+    """The name that a record gives its result: `beat` for `beat.csv`, and for `beat.csv.gz`."""
+    return Path(record.stem).stem if record.suffix.lower() == ".gz" else record.stem
+
+
 @with_settings(FILE_SETTINGS)
 class AnalyzeProcedure(SpectrumProcedure):
     """Analyse one file, or several into one result: records of one delay are averaged, and different delays fused."""
@@ -34,5 +39,8 @@ class AnalyzeProcedure(SpectrumProcedure):
             seen.add(path.resolve())
 
     def execute(self) -> None:
-        opener = partial(open_record, sample_rate=self.sample_rate or None, raw_type=self.raw_type or None)
+        settings = self.settings()
+        opener = partial(
+            open_record, sample_rate=settings.sample_rate, raw_type=self.raw_type or None, kind=settings.kind
+        )
         self.analyze(self.inputs(), opener, 0)

@@ -40,14 +40,6 @@ _RESERVED = {
 """The first release's settings. A lab's subclass may already use a later one's name, such as `wavelength`."""
 
 
-def _with_detectors(settings: Settings, records: Sequence[Record]) -> Settings:
-    """A bench stores two channels only if it has two detectors, and those give a cross-spectrum."""
-    names = {tuple(channel.name for channel in record.channels) * ("bench" in record.metadata) for record in records}
-    if settings.channels or len(names) > 1 or len(pair := names.pop()) != 2:
-        return settings
-    return replace(settings, channels=pair)
-
-
 def split_channels(settings: Settings, known: Collection[str] = ()) -> Settings:
     """Take "C2, C4" as two channels, unless it is one of the `known` names: a file's heading may hold a comma."""
     if len(settings.channels) != 1 or any(name.casefold() == settings.channels[0].casefold() for name in known):
@@ -129,7 +121,7 @@ class SpectrumProcedure(GuardedProcedure):
             reading = self.progress(start, start + 5)
             records = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
             names = [channel.name for record in records for channel in record.channels]
-            settings = _with_detectors(split_channels(self.settings(), names), records)
+            settings = split_channels(self.settings(), names)
             result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
         saving, rows = self.progress(95, 100), checked_rows(self, self.rows(result))
         tick = partial(saving, "Saving", 0.0)

@@ -50,7 +50,7 @@ def test_every_setting_is_an_option(analyze, monkeypatch):
         --max-frequency 2MHz --observation-time 1ms --integration-band 1kHz 1MHz --snr-threshold -1dB
         --keep-floor --training-samples 99 --folds 3 --group-size 4 --krr-min-frequency 9kHz --seed 7
         --length-scale 1MHz --length-scale 2MHz --regularization 1e-3 --equal-lasers --kind Beat --rbw 1kHz
-        --averaging LOG --response gain.csv --drive-channel C3 --background beat.npy --wavelength 1550nm
+        --gate-time 1ms --averaging LOG --response gain.csv --drive-channel C3 --background beat.npy --wavelength 1550nm
         --ellipse-record beat.npy --spot-offset 5kHz --rows-per-decade 20 --limit limit.csv"""
     Path("gain.csv").write_text("0,0\n1e9,0\n", "utf-8")
     Path("limit.csv").write_text("Offset (Hz),L (dBc/Hz)\n1e3,0\n1e6,0\n", "utf-8")
@@ -102,7 +102,7 @@ def test_raw_records_of_two_delays_combine(analyze):
         (["other/Beat.trc"], "would both give"),
         (["--combine", "../up"], "cannot name a file"),
         (["--delay", "3 V"], "a time or a fibre length"),
-        (["--carrier", "80e6"], "needs a unit"),
+        (["--carrier", "80"], "needs a unit"),
         (["--integration-band", "2kHz", "1kHz"], "the lower first"),
         (["--out", "beat.npy"], "is a file"),
     ],

@@ -30,6 +30,7 @@ def show(window):
     clock.start(5)
 
 SdshWindow.show, how = show, sys.argv.pop()
+QtCore.QSettings.setPath(QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope, sys.argv.pop())
 main()
 """
 
@@ -42,7 +43,7 @@ def python(code, *arguments):
 @pytest.mark.parametrize("how", ["close", "terminate"])
 def test_leaving_during_a_run_puts_the_rf_back_and_exits_cleanly(scenario, tmp_path, how):
     with simulate(scenario) as simulation:
-        done = python(USER, "gui", "--bench", simulation.bench_file, "--out", tmp_path / "out", how)
+        done = python(USER, "gui", "--bench", simulation.bench_file, "--out", tmp_path / "out", tmp_path, how)
         assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
         assert any(state.on for state in simulation.rf_history) and not simulation.rf.on
     assert not list((tmp_path / "out").iterdir())
@@ -52,7 +53,7 @@ def test_without_the_extra_the_command_says_how_to_install_it():
     hidden = "import sys; sys.modules.update(dict.fromkeys(['PySide6', 'PySide2', 'PyQt6', 'PyQt5']))"
     done = python(f"{hidden}; from pymeasure_sdsh.cli import main; main()", "gui")
     assert done.returncode == 1
-    assert 'pip install "pymeasure-sdsh[gui]"' in done.stderr and "Traceback" not in done.stderr
+    assert 'pip install ".[gui]"' in done.stderr and "Traceback" not in done.stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")

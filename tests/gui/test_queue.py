@@ -66,7 +66,7 @@ def test_a_queued_run_finishes_with_the_lasers_spectrum(window, click, settle, t
     assert beats.level(load_result(tmp_path / "out/DATA_1.csv")) == pytest.approx(beats.LEVEL, rel=0.1)
     assert Results.load(str(tmp_path / "out/DATA_1.csv")).procedure.label == "DFB"
     assert all(word in window.panel.figures.text() for word in ("Carrier", "Delay", "Noise floor", "Intrinsic", "Beta"))
-    assert all("Spectrum" in tab.traces[0].items for tab in window.spectra)
+    assert all("Spectrum" in tab.curves[0].items for tab in window.spectra)
     assert not window.abort_button.isEnabled() and window.status.text() == "Ready"
 
 

@@ -10,7 +10,8 @@ from pymeasure_sdsh import load_result, save_result
 from pymeasure_sdsh.campaigns import run_campaign
 from pymeasure_sdsh.gui import runs
 from pymeasure_sdsh.gui.axes import Plot
-from pymeasure_sdsh.gui.spectra import LAYERS
+from pymeasure_sdsh.gui.curves import LAYERS
+from pymeasure_sdsh.results.curves import floor_curve
 
 
 def test_a_stored_result_is_drawn_in_each_view_with_its_layers(window, stored, click, monkeypatch):
@@ -21,19 +22,20 @@ def test_a_stored_result_is_drawn_in_each_view_with_its_layers(window, stored, c
     spectrum = load_result(stored).spectrum
     f = spectrum.frequency.m_as("Hz")
     columns = {"Spectrum": spectrum.phase_noise, "INV": spectrum.inverse, "Model": spectrum.model}
-    for name, density in (columns | {"Floor": spectrum.floor / 4}).items():
-        phase = density.m_as("rad**2/Hz")
+    columns = {name: density.m_as("rad**2/Hz") for name, density in columns.items()}
+    for name, phase in (columns | {"Floor": floor_curve(load_result(stored))[1]}).items():
         wanted = (np.log10(phase), np.log10(f**2 * phase), 10 * np.log10(phase / 2))
         for tab, heights in zip(window.spectra, wanted, strict=True):
-            np.testing.assert_allclose(tab.traces[0].items[name].getData(), (np.log10(f), heights))
-    items = window.spectra[0].traces[0].items
-    assert items.keys() >= LAYERS.keys() - {"Truth", "Bridged"}
+            np.testing.assert_allclose(tab.curves[0].items[name].getData(), (np.log10(f), heights))
+    items = window.spectra[0].curves[0].items
+    assert items.keys() >= LAYERS.keys() - {"Truth", "Bridged", "Limit"}
     assert items["Interval"].path().boundingRect().bottom() == pytest.approx(np.log10(spectrum.high.magnitude.max()))
     assert items["Spurs"].xData == pytest.approx([120e3], rel=0.01)
     beta = window.spectra[1].beta
     assert beta.yData / beta.xData == pytest.approx(0.5618, rel=1e-3)
-    assert "120 kHz: -3" in window.panel.figures.text() and not window.panel.warnings.isVisible()
-    assert all(plot.getPlotItem().items for plot in window.diagnostics.findChildren(Plot))
+    assert "120 kHz: -3" in window.panel.spurs.text() and not window.panel.warnings.isVisible()
+    diagnostics = window.diagnostics
+    assert all(plot.getPlotItem().items for plot in (diagnostics.beat, diagnostics.fringes, diagnostics.search))
     for tab in range(window.tabs.count()):
         window.tabs.setCurrentIndex(tab)
         assert not window.grab().isNull()  # a fault in painting fails the test
@@ -48,11 +50,11 @@ def test_results_overlay_and_warnings_stand_out(window, stored, click, qtbot):
     assert window.panel.warnings.isVisible() and window.panel.warnings.text() == "⚠ It <b>clips</b>."
     assert window.panel.warnings.textFormat() == QtCore.Qt.TextFormat.PlainText
     assert clipped.browser_item.text(3) == "1 warning" and clipped.curve_list[0].title() == "clipped ⚠"
-    first, second = window.spectra[0].traces
+    first, second = window.spectra[0].curves
     assert first.color != second.color
     assert list(first.items) == ["Spectrum"] and "Interval" in second.items
     clean.browser_item.setCheckState(0, QtCore.Qt.CheckState.Unchecked)
-    assert window.spectra[0].traces == [second]
+    assert window.spectra[0].curves == [second]
     click(window.browser_widget.clear_button)
     assert not window.spectra[0].plot.getPlotItem().items and window.diagnostics.result is None
     assert stored.exists()
@@ -127,8 +129,8 @@ def test_a_campaign_opens_from_its_index(window, scenario, tmp_path):
     run_campaign(plan, tmp_path / "campaign")
     window.open_files([tmp_path / "campaign/index.csv"])
     assert not window.banner.isVisible()
-    assert [trace.title().split()[0] for trace in window.spectra[0].traces] == ["run-0001", "run-0002"]
-    assert "60 mA" in window.spectra[0].traces[0].title()
+    assert [trace.title().split()[0] for trace in window.spectra[0].curves] == ["run-0001", "run-0002"]
+    assert "60 mA" in window.spectra[0].curves[0].title()
 
 
 def test_files_that_cannot_be_opened_are_named_and_the_rest_open(window, stored, tmp_path):
