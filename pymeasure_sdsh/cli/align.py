@@ -72,5 +72,5 @@ def _display() -> Iterator[Callable[[Sequence["Reading"]], None]]:
 
 
 def _panel(reading: "Reading") -> str:
-    share = (reading.level or 0.0) / (reading.best_level or 1.0)
+    share = min((reading.level or 0.0) / (reading.best_level or reading.level or 1.0), 1.0)
     return f"{reading}\n[{'#' * round(_BAR * share):<{_BAR}}] {share:4.0%} of the best\n{reading.advice}"

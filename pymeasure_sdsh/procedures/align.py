@@ -50,7 +50,7 @@ class Reading:
     """In s, from the fringes."""
     best_level: float | None = None
     best_snr_db: float | None = None
-    """With `best_level`, the highest since the start."""
+    """With `best_level`, the highest since the start that did not clip."""
     beat_spectrum: Curve | None = field(default=None, repr=False)
     """Frequencies in Hz, and densities in V²/Hz."""
     phase_spectrum: Curve | None = field(default=None, repr=False)
@@ -73,13 +73,13 @@ class Reading:
 
     def __str__(self) -> str:
         """One line of about 100 characters."""
-        best = "" if self.best_level is None else f"best {si(self.best_level, 'V', 3)}, {self.best_snr_db:.1f} dB"
+        best = "" if self.best_level is None else f"(best {si(self.best_level, 'V', 3)}, {self.best_snr_db:.1f} dB)"
         if self.level is None or self.carrier is None:
             return f"{self.channel}  no beat  {best}".rstrip()
         fringes = "no fringe" if self.delay is None else f"{self.fringes} fringes of {si(self.delay, 's', 3)}"
         clipping = f"CLIPS {self.clipped:.1%}" if self.clips else "no clipping"
         return (
-            f"{self.channel}  {si(self.level, 'V', 3):>7}  SNR {self.snr_db:4.1f} dB  ({best})  {clipping}  "
+            f"{self.channel}  {si(self.level, 'V', 3):>7}  SNR {self.snr_db:4.1f} dB  {best}  {clipping}  "
             f"{si(self.carrier, 'Hz', 5)}  {fringes}"
         )
 
@@ -165,11 +165,10 @@ def _unfolded(seen: float, drive: float, rate: float) -> float:
 
 
 def _with_best(reading: Reading, before: Reading | None) -> Reading:
-    def best(now: float | None, so_far: float | None) -> float | None:
-        return max((value for value in (now, so_far) if value is not None), default=None)
-
-    return replace(
-        reading,
-        best_level=best(reading.level, before.best_level if before else None),
-        best_snr_db=best(reading.snr_db, before.best_snr_db if before else None),
-    )
+    """Clipping flattens the envelope, which looks like less noise, so such a reading sets no record."""
+    levels, snrs = ([before.best_level], [before.best_snr_db]) if before else ([], [])
+    if not reading.clips:
+        levels.append(reading.level)
+        snrs.append(reading.snr_db)
+    level, snr = (max((value for value in values if value is not None), default=None) for values in (levels, snrs))
+    return replace(reading, best_level=level, best_snr_db=snr)

@@ -38,6 +38,18 @@ def test_a_wrong_delay(sdsh, simulate_bench, tmp_path):
     assert status == 1 and "FAIL Delay         2.59" in out and "delay" in error
 
 
+def test_a_delay_that_the_spectrum_contradicts(sdsh, simulate_bench, tmp_path):
+    simulation = simulate_bench(laser={"preset": "free-running-diode"}, **ONE | {"delays": {"spool": "10 ns"}})
+    status, out, _ = sdsh("check", "--bench", edited(simulation, tmp_path, '"1e-08 s"', '"530 m"'))
+    assert status == 1 and "FAIL Delay" in out and "The bench works" not in out
+
+
+def test_what_the_generator_cannot_report_is_named(sdsh, simulate_bench):
+    simulation = simulate_bench(generator={"lacks": ["POW:OFFS?"]}, **ONE | {"scope": {"samples": "200 k"}})
+    status, out, _ = sdsh("check", "--bench", simulation.bench_file)
+    assert status == 0 and "WARN RF ceiling    The generator cannot report its level offset." in out
+
+
 def test_a_wrong_carrier(sdsh, simulate_bench, tmp_path):
     simulation = simulate_bench(generator={"family": "fixed"}, **ONE)
     status, out, _ = sdsh("check", "--bench", edited(simulation, tmp_path, '"80000000.0 Hz"', '"70 MHz"'))
