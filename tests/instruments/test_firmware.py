@@ -8,6 +8,7 @@ from scope_checks import MODELS, assert_is_the_memory, failure, name, record, sc
 
 from pymeasure_sdsh.instruments import Bench, RigolScope, scpi
 from pymeasure_sdsh.instruments.scopes import SCOPES, siglent, timebase
+from pymeasure_sdsh.records import open_record
 
 LAG = timebase.RATE_LAG  # before the fixture that sets it to 0
 
@@ -124,6 +125,13 @@ def test_an_input_that_was_not_granted_is_a_warning(start, scope, wanted, outcom
         warnings = link.call(lambda driver: driver.configure([2], wanted) or driver.warnings)
     assert [warning.code for warning in warnings] == (["input-impedance"] if outcome else [])
     assert all(outcome in warning and "channel 2" in warning for warning in warnings)
+
+
+def test_a_refused_input_is_a_warning_in_the_record(start, tmp_path):
+    with Bench(start({"family": "rigol", "model": "MSO5074"}).bench_file) as bench:
+        path = bench.acquire(tmp_path / "a.h5")
+    with open_record(path) as stored:
+        assert [warning.code for warning in stored.warnings] == ["input-impedance"]
 
 
 @pytest.mark.parametrize("family", SCOPES)

@@ -35,6 +35,17 @@ def test_a_whole_bench_with_and_without_line_ends(start, family, transport, tmp_
     assert simulation.rf == simulation.rf_history[0]
 
 
+@pytest.mark.parametrize("transport", WITH_END)
+@pytest.mark.parametrize("family", ["keysight-mxg", "rigol-dsg", "siglent-ssg", "srs-sg380"])
+def test_each_generator(start, family, transport):
+    simulation = start(generator={"family": family}, switch={"family": "keysight"}, transport=transport)
+    with Bench(simulation.bench_file) as bench:
+        bench.set_rf("80 MHz", "-5 dBm")
+        bench.select_delay("short")
+        assert simulation.rf == (80e6, -5, True)
+    assert simulation.rf == simulation.rf_history[0]
+
+
 def test_a_vicp_block_may_lack_its_line_end(start, tmp_path):
     simulation = start({"family": "lecroy"}, faults=[{"kind": "no-line-end"}])
     with Bench(simulation.bench_file) as bench:
