@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from beats import scenario
+from matplotlib.figure import Figure
 from refusals import ALL_LATER, FOR_GOOD, ONCE, refusing
 
 from pymeasure_sdsh import InputError, SdshError, load_result, open_record, save_result, storage
@@ -77,6 +78,16 @@ def test_a_process_that_is_killed_while_overwriting_leaves_the_new_result(result
     monkeypatch.setattr(storage, "rename", copy_what_a_kill_would_leave)
     save_result(results[1], tmp_path / "live" / "r", plot=False, overwrite=True)
     assert [load_result(tmp_path / name / "r.csv").label for name in ("before.csv", "before.json")] == ["", "new"]
+
+
+def test_an_exported_figure_is_the_old_one_or_the_new_one(tmp_path):
+    (path := tmp_path / "figure.svg").write_bytes(b"<svg/>")
+    with refusing(tmp_path, 0, FOR_GOOD), pytest.raises(PermissionError):
+        figures.save_figure(Figure(), path, overwrite=True)
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"<svg/>"]
+    with refusing(tmp_path, 0, ONCE):
+        figures.save_figure(Figure(), path, overwrite=True)
+    assert [each.read_bytes()[:5] for each in tmp_path.iterdir()] == [b"<?xml"]
 
 
 def test_a_measurement_keeps_its_record(bench, tmp_path):

@@ -131,7 +131,7 @@ class Plan:
         own = {name: value for name, value in point.items() if name not in self.settings}
         for name, value in own.items():
             if isinstance(self._parameters[name], PathParameter) and value:
-                own[name] = (self.folder / Path(value).expanduser()).absolute()
+                own[name] = (self.folder / Path(str(value)).expanduser()).absolute()
         procedure = self.kind(bench_file=bench_file, **own)
         procedure.context.conditions = {name: as_text(value) for name, value in point.items() if name in self.settings}
         return procedure
@@ -196,7 +196,7 @@ class Plan:
         if value is None or value == "":
             return None
         if isinstance(parameter, DelayParameter):
-            return NO_DELAY if value == NO_DELAY else units.delay_seconds(value)
+            return NO_DELAY if value.strip().lower() == NO_DELAY else units.delay_seconds(value)
         if isinstance(parameter, QuantityParameter):
             return float(f"{units.magnitude(value, self.unit(name), name):.14g}")
         if isinstance(parameter, CountParameter):

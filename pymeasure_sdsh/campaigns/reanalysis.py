@@ -71,7 +71,7 @@ def _check_replaceable(out: Path) -> None:
 
 
 def _entry(run: Entry, job: Job, errors: Mapping[Path, str]) -> Entry:
-    entry = {key: run[key] for key in _FROM_THE_RUN} | {"retried": [], "warnings": []}
+    entry: Entry = {key: run[key] for key in _FROM_THE_RUN} | {"retried": [], "warnings": []}
     entry["records"] = [str(path) for path in job.records]
     entry["settings"] = run["settings"] | {"method": None}
     try:

@@ -64,12 +64,13 @@ class Run:
     def perform(self) -> Entry:
         """Bring the run to its end, and return its entry. Only a failure that must stop the campaign is raised."""
         previous = self._entry
-        self._entry = entry = {"run": self._number, "repeat": self._at.roster.place(self._number).repeat}
+        entry: Entry = {"run": self._number, "repeat": self._at.roster.place(self._number).repeat}
         entry |= {"settings": self._at.plan.cells(self._point), "warnings": []}
         entry |= {"due_s": self._at.schedule.due, "attempts": 0, "retried": []}
         entry |= {
             key: previous[key] for key in ("started", "elapsed_s", "due_s", "attempts", "retried") if key in previous
         }
+        self._entry = entry
         try:
             result = self._stored_result(previous.get("status") == FAILED) or self._measure()
         except BaseException as error:

@@ -42,6 +42,11 @@ def test_the_last_sweep_changes_fastest_and_columns_are_numbers_with_their_unit(
     )
 
 
+def test_a_plan_may_say_that_there_is_no_delay():
+    plan = Plan({"simulate": True, "parameters": {"delay": "None"}})
+    assert plan.cells(plan.points[0]) == {"stated_delay_s": "none"}
+
+
 def test_a_dry_run_lists_runs_time_and_disk_and_writes_nothing(bench, plan, tmp_path):
     keys = {"sweep": {"samples": ["1 M", "5 M"]}, "interval": "1 h", "duration": "1 d"}
     lines = dry_run(plan(bench, **keys), tmp_path / "out").splitlines()

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -159,6 +160,13 @@ def test_a_changed_plan_or_a_spoilt_folder_is_refused(stored, name, old, new, me
         with pytest.raises(InputError, match=message):
             start(plan, out)
     assert (out / "journal.jsonl").read_bytes() == journal
+
+
+def test_a_journal_line_is_on_the_disk_before_the_campaign_goes_on(tmp_path, monkeypatch):
+    flushed = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.append(os.fstat(descriptor).st_size))
+    Folder(tmp_path).append({"run": 1, "status": "finished"})
+    assert flushed == [(tmp_path / "journal.jsonl").stat().st_size]
 
 
 def test_somebody_elses_files_stay(plan_file, tmp_path):

@@ -64,7 +64,7 @@ def test_a_missing_dask_or_scheduler_is_named(sdsh, monkeypatch):
         command = ("analyze", "archive", "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
         assert "No Dask scheduler answers" in sdsh(*command)[2]
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "pymeasure-sdsh[dask]" in sdsh(*command)[2]
+        assert 'pip install ".[dask]"' in sdsh(*command)[2]
 
 
 class Deadly:
