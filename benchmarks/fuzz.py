@@ -1,6 +1,8 @@
 """Fuzz the readers that we wrote, with atheris (`pip install atheris`; it does not run on Windows).
 
-    python benchmarks/fuzz.py FOLDER [SECONDS]
+    python benchmarks/fuzz.py FOLDER [SECONDS [binary]]
+
+`binary` skips text, which is much slower to read and would take nearly all of the time.
 
 FOLDER keeps the corpus between runs, and gets one file in `findings/` for each place that fails. A finding is an error
 other than an InputError, a numerical warning, a read of over 3 s of CPU time, or more samples than the file has bytes.
@@ -24,6 +26,7 @@ from scipy.io import savemat, wavfile
 with atheris.instrument_imports(include=["pymeasure_sdsh"]):
     from pymeasure_sdsh import InputError, toml
     from pymeasure_sdsh.records import open_record, read_response
+    from pymeasure_sdsh.records.readers.text.encoding import is_text
     from pymeasure_sdsh.records.statistics import mean_and_std
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -74,7 +77,7 @@ def read(path):
 
 
 def try_input(data):
-    if not data or data[1:].startswith(LIBRARIES):
+    if not data or data[1:].startswith(LIBRARIES) or ("binary" in sys.argv[3:] and is_text(data[1:])):
         return
     (path := folder / NAMES[data[0] % len(NAMES)]).write_bytes(data[1:])
     start, fault = time.process_time(), None

@@ -176,12 +176,18 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     _check_depth(text, path)
     try:
         table = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
+        _check_letters(re.sub("#.*", "", text), code_page, path)
         raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, str(error))}") from None
-    # Read as cp1252, a word of another alphabet becomes a run of accented letters, which no western word has.
-    if code_page and re.search("\ufffd|[^\0-\x7f]{3}" if code_page == "cp1252" else "\ufffd", repr(table)):
-        raise InputError(f"{path} has letters in an unknown code page. Save it as UTF-8.")
+    _check_letters(repr(table), code_page, path)
     return table
+
+
+def _check_letters(text: str, code_page: str | None, path: str | PathLike[str]) -> None:
+    """Read as cp1252, another alphabet becomes runs of accented letters, and UTF-8 pairs that start with Ã or Â."""
+    garbled = "\ufffd|[^\0-\x7f]{3}|[ÃÂ][\x80-\xbf]" if code_page == "cp1252" else "\ufffd"
+    if code_page and re.search(garbled, text):
+        raise InputError(f"{path} has letters in an unknown code page. Save it as UTF-8.") from None
 
 
 def _check_depth(text: str, path: str | PathLike[str]) -> None:

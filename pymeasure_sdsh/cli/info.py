@@ -37,7 +37,7 @@ def info(
 
     if (kind := kind and kind.lower()) not in (None, *_KINDS):
         raise InputError(f"`kind`: choose from {', '.join(_KINDS)}, not {kind!r}.")
-    if record.suffix.lower() in (".csv", ".json"):
+    if _may_be_result(record):
         from pymeasure_sdsh.results.description import describe_result, is_result
 
         if is_result(record):
@@ -63,6 +63,14 @@ def info(
     lines = [f"  {line}" for line in (*lines, *_describe_bench(summary))]
     for line in (f"{record}: {opened.format}", *lines, *(WARNING_MARK + warning for warning in opened.warnings)):
         print_lines(line.replace("\n", "?"))
+
+
+def _may_be_result(path: Path) -> bool:
+    """A first look, which spares a record the import of all that reads results."""
+    if path.suffix.lower() != ".csv" or not path.is_file():
+        return path.suffix.lower() == ".json"
+    with path.open("rb") as file:
+        return b"#Procedure" in file.read(100)
 
 
 def _channel_facts(channel: Channel) -> dict[str, Any]:

@@ -74,11 +74,11 @@ def _read(source: Source, raw_type: str | None) -> Record:
     head = signatures.read_head(source.path)
     if raw_type is None and (own := registry.find(source.path, head)):
         return source.resources.enter_context(own.read(source.path))
-    if refusal := unknown.foreign(source.path, head):
-        raise refusal
     if archives.is_gzip(head):
         source = archives.gunzip(source)
         head = signatures.read_head(source.path)
+    if refusal := unknown.foreign(source.path, head):
+        raise refusal
     if not head:
         raise InputError("it is empty. Copy or save it again.", code=Code.DAMAGED)
 

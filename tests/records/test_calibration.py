@@ -50,6 +50,14 @@ def test_a_response_in_each_form(tmp_path, name, encoding):
     assert response.has_phase
 
 
+def test_a_spoilt_first_row_does_not_hide_the_headings(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        table("f (MHz),dB,Phase (rad)\n#DIV/0!,0,0\n", "{mhz},{db},{rad}"), encoding="utf-8"
+    )
+    response = read_response(tmp_path / "a.csv")
+    assert_allclose([response.frequency, response.gain], [F, GAIN])
+
+
 def test_two_rows_of_magnitude_are_a_response(tmp_path):
     (tmp_path / "a.csv").write_text("MHz,dB\n1,0\n200,-20\n", encoding="utf-8")
     response = read_response(tmp_path / "a.csv")

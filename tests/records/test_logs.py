@@ -39,6 +39,7 @@ def save(tmp_path):
         ("Frequency", "Frequency", "", 1),
         ("Phase", "Phase", "", 1),
         ("Current (mA)", "Current", "A", 1e-3),
+        ("Pressure (Pa)", "Pressure (Pa)", "", 1),
         ("ADC (counts)", "ADC", "", 1),
         ("CH1 (Unit: mV)", "CH1", "V", 1e-3),
     ],

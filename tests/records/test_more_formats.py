@@ -146,10 +146,11 @@ def test_a_header_beyond_its_limit_is_refused_by_name(tmp_path, content):
     [
         (b"\x89PNG\r\n\x1a\n" + CODES.tobytes(), "a picture"),
         (b"\xfd7zXZ\0" + CODES.tobytes(), "an archive"),
+        (gzip.compress(gzip.compress(CSV.encode())), "an archive"),
         (pickle.dumps(CODES, 4), "a pickle"),
         (b"\6\0\0\0SDS6204A" + bytes(100) + CODES.tobytes(), "with a header"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_raw_samples_are_not_advised_for_what_is_none(tmp_path, content, seems):
     (tmp_path / "a.bin").write_bytes(content)

@@ -19,6 +19,7 @@ from typer.testing import CliRunner
 from pymeasure_sdsh import Aborted, InputError
 from pymeasure_sdsh.cli import app
 from pymeasure_sdsh.records import Record, is_record, open_record, write_record
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.statistics import mean_and_std
 
 CSV = "t,v\n" + "".join(f"{n / RATE},{code}\n" for n, code in enumerate(CODES))
@@ -125,6 +126,11 @@ def test_mean_and_std_over_several_blocks():
     assert mean_and_std(channel) == pytest.approx((1 - 2 * samples.mean(), 2 * samples.std()), rel=1e-9)
     assert mean_and_std(Record.from_array(np.array([3 + 5j, 3 + 3j], "c8")).channels[0]) == (5, 1)
     assert mean_and_std(Record.from_array([1, np.nan]).channels[0]) == (None, None)
+
+
+def test_the_manual_gives_every_codes_cure():
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    assert [code for code in Code if f"| `{code}` |" not in page] == []
 
 
 def test_info(tmp_path):

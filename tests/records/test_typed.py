@@ -70,8 +70,9 @@ def test_a_windows_code_page(load, monkeypatch, title, saved, system):
 def test_another_computers_alphabet_is_not_guessed(load, monkeypatch):
     monkeypatch.setattr(locale, "getencoding", lambda: "cp1252")
     assert load('title = "7"  # Лазер', "cp1251").title == "7"
-    with pytest.raises(InputError, match="Save it as UTF-8"):
-        load('title = "Лазер 7"', "cp1251")
+    for title, saved in (("Лазер 7", "cp1251"), ("秘快表シ", "cp932"), ("MÃ¼ller, 5 µs", "cp1252")):
+        with pytest.raises(InputError, match="Save it as UTF-8"):
+            load(f'title = "{title}"', saved)
 
 
 @pytest.mark.parametrize(

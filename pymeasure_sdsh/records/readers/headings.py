@@ -68,6 +68,8 @@ def signal_unit(unit: str) -> tuple[float, str] | None:
     """The worth of a signal's unit and the SI unit that it is in (empty for bare codes), or None for any other text."""
     if worth := hertz(unit):
         return worth, "Hz"
+    if unit == "Pa":  # no picoampere
+        return None
     for spelling, si_unit, worth in _SIGNALS:
         if prefix := _scale(unit, spelling):
             return prefix * worth, si_unit

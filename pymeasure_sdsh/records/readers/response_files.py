@@ -39,7 +39,7 @@ def read_response(path: str | PathLike[str]) -> Response:
             frequency, gain, has_phase = *_touchstone(source), True
         else:
             frequency, gain, has_phase = _table(source)
-        order = np.argsort(frequency, kind="stable")
+        order = np.argsort(frequency, kind="stable") if np.isfinite(frequency + gain).all() else slice(None)
         frequency, gain = frequency[order], gain[order]
         new = np.r_[True, (frequency[1:] != frequency[:-1]) | (gain[1:] != gain[:-1])]  # joined sweeps share a point
         return Response(frequency[new], gain[new], has_phase)

@@ -19,6 +19,8 @@ from pymeasure_sdsh.units import si
 OVER_RANGE = 9.8e37
 """SCPI instruments write 9.9E37 for infinity."""
 _HEAD = 4096
+_OTHER_UNIT = re.compile(r"[(\[](?:[^\d\s()]{1,4}|\S+/\S+)[)\]]$")
+"""A heading that ends so states a unit, though none that we know: `(Pa)`, `[m/s]`."""
 _IQ_NAMES = {("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature")}
 
 
@@ -114,8 +116,8 @@ def _unit(column: Column) -> tuple[float, str]:
     """The worth of a signal's unit, and the SI unit. With none stated, fractions are volts and integers are codes."""
     if known := headings.signal_unit(column.unit):
         return known
-    channel, head = column.channel, column.head().real
-    if column.unit or headings.is_frequency(channel.name, "") or headings.is_phase(channel.name, ""):
+    channel, name, head = column.channel, column.channel.name, column.head().real
+    if column.unit or _OTHER_UNIT.search(name) or headings.is_frequency(name, "") or headings.is_phase(name, ""):
         return 1.0, ""
     with np.errstate(invalid="ignore"):
         codes = channel.gain == 1 and (head.dtype.kind in "iu" or (head.any() and not (head % 1).any()))

@@ -11,7 +11,7 @@ _KNOWN = {
     rb"\x89PNG|\xff\xd8\xff[\xdb\xe0\xe1]|GIF8[79]a|BM.{4}\0{4}.\0{3}|II\*\0\x08\0": f"a picture. {_EXPORT}",
     rb"%PDF-": f"a PDF document. {_EXPORT}",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet or an Office document. Save the sheet as CSV.",
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive. Unpack it.",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|\x1f\x8b\x08[\0\x08]": "an archive. Unpack it.",
     rb"fLaC|OggS\0|ID3[\x02-\x04]\0": "compressed sound. Convert it to WAV.",
     rb"\x80[\x04\x05]\x95.{4}\0{4}|\x80[\x02\x03]cnumpy": "a pickle, which is never loaded. Use numpy.save.",
     rb"PAR1\x15|ARROW1": "a Parquet or Arrow table. Save it as CSV or HDF5.",

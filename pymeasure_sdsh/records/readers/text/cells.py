@@ -5,6 +5,7 @@ import math
 import re
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
 
 WHITESPACE = " "
@@ -33,6 +34,8 @@ def split(line: str, separator: str) -> list[str]:
     if separator == WHITESPACE:
         line = line.replace("\t", " ").strip()
     if '"' in line:
+        if len(line) > csv.field_size_limit():
+            raise refusals.over_limit("longest line", f"{csv.field_size_limit():,} characters")
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(None if separator == WHITESPACE else separator)

@@ -25,8 +25,8 @@ def find_titles(header: list[str], separator: str, columns: list[int]) -> list[t
     if unit_row := next(filter(_is_unit_row, rows if len(columns) > 1 else rows[:1]), None):
         units = ["" if cell.casefold() in _NO_UNIT else cell.strip("()[] ") for cell in unit_row]
     rows = [row for row in rows if not _is_unit_row(row) and {*row} - {"-", "--"}]
-    # Further up, only a row that starts with a time can be told from a title.
-    timed = [row for near, row in enumerate(rows) if _names_time(row) and not (near and _has_values(row))]
+    # Further up, only a row that starts with a time or a frequency can be told from a title.
+    timed = [row for near, row in enumerate(rows) if _names_axis(row) and not (near and _has_values(row))]
     names = next(iter(timed or filter(_is_name_row, rows[:1])), [""] * len(columns))
     titles = [(name, unit or own) for (name, own), unit in zip(map(headings.split, names), units, strict=True)]
     stated_names, stated_units = (_labelled(key, header, separator, columns) for key in (_NAMES_KEY, _UNITS_KEY))
@@ -60,9 +60,13 @@ def _is_unit_row(row: list[str]) -> bool:
     return bool({*row} - {"", "-", "--"}) and all(map(is_unit, row))
 
 
-def _names_time(row: list[str]) -> bool:
+def _names_axis(row: list[str]) -> bool:
     name, unit = headings.split(row[0])
-    return any(row[1:]) and bool(headings.is_time(name) or headings.seconds(unit))
+    return any(row[1:]) and bool(headings.is_time(name) or headings.seconds(unit) or _is_frequency_axis(name, unit))
+
+
+def _is_frequency_axis(name: str, unit: str) -> bool:
+    return bool(headings.hertz(unit)) and headings.is_frequency(name, "")
 
 
 def _has_values(row: list[str]) -> bool:
@@ -89,6 +93,6 @@ def _headings(line: str, separator: str, columns: list[int]) -> list[str]:
     for pattern in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[])", r"(?<=[)\]])\s+", r"\s+"):
         if len(found := re.split(pattern, line.strip())) == columns[-1] + 1:
             row = cells.pick([cell.strip('"') for cell in found], columns)
-            if separator == WHITESPACE or _names_time(row):
+            if separator == WHITESPACE or _names_axis(row):
                 return row
     return [""] * len(columns)
