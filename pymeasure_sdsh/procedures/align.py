@@ -1,6 +1,7 @@
 """Aligning a bench: the beat as it is now, read again and again. Nothing is stored."""
 
 import math
+import time
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,6 +26,8 @@ _AVERAGES = 8
 _LEAST_FILL = 0.25
 """Of the screen. Below it, the range is fitted again."""
 _PLOT_POINTS = 2048
+_FIT_REST = 1.5
+"""The pause after a fit of the fringes, as a multiple of the time that it took."""
 
 Curve = tuple[np.ndarray, np.ndarray]
 
@@ -107,15 +110,37 @@ def align(
         bench.set_rf(rf_frequency, rf_power)
         bench.select_delay(name, progress)
         last: dict[str, Reading] = {}
+        fringes = {name: _FringeFit() for name in config.channel_names}
         while True:
             if autorange and (not last or any(old.clips or old.fill < _LEAST_FILL for old in last.values())):
                 _fit_range(bench, progress)
             for channel in bench.peek(samples, progress=progress):
-                reading = _read(channel, bench.ranges[channel.name][0], drive)
-                last[channel.name] = _with_best(
-                    replace(reading, warnings=tuple(bench.warnings)), last.get(channel.name)
-                )
+                reading = fringes[channel.name].add_to(_read(channel, bench.ranges[channel.name][0], drive))
+                reading = replace(reading, warnings=tuple(bench.warnings))
+                last[channel.name] = _with_best(reading, last.get(channel.name))
             yield tuple(last.values())
+
+
+class _FringeFit:
+    """The fit takes longer than all the rest of a reading, so it rests in between, and its last answer stands."""
+
+    def __init__(self) -> None:
+        self._due, self._visible = 0.0, 0
+        self._delay: float | None = None
+
+    def add_to(self, reading: Reading) -> Reading:
+        if reading.phase_spectrum is None:
+            self._due = 0.0
+            return reading
+        if (start := time.monotonic()) >= self._due:
+            offsets, psd = reading.phase_spectrum
+            try:
+                found = analysis.estimate_delay(quantity(offsets, "Hz"), quantity(psd, "rad**2/Hz"))
+                self._visible, self._delay = found.visible, found.delay.m_as("s")
+            except (AnalysisError, InputError):  # a quiet laser or a short delay has no fringe
+                self._visible, self._delay = 0, None
+            self._due = start + (1 + _FIT_REST) * (time.monotonic() - start)
+        return replace(reading, fringes=self._visible, delay=self._delay)
 
 
 def _fit_range(bench: Bench, progress: Progress) -> None:
@@ -145,15 +170,13 @@ def _read(channel: Channel, span: float, drive: float) -> Reading:
         carrier=_unfolded(beat.carrier, drive, rate),
         beat_spectrum=(beat.frequency[starts], np.maximum.reduceat(beat.psd, starts) * channel.gain**2),
     )
-    with suppress(AnalysisError, InputError):  # too weak a beat has no phase, and a quiet laser may have no fringe
+    with suppress(AnalysisError, InputError):  # too weak a beat has no phase
         phase = analysis.demodulate(Record((channel,), "live"))
         values = phase.values.m_as("rad")
         offsets, psd = signal.welch(values, phase.sample_rate.m_as("Hz"), "hann", 2 * values.size // (_AVERAGES + 1))
         inside = (offsets > 0) & (offsets < phase.band.m_as("Hz"))
         carrier = _unfolded(phase.carrier.m_as("Hz"), drive, rate)
         reading = replace(reading, carrier=carrier, phase_spectrum=(offsets[inside], psd[inside]))
-        found = analysis.estimate_delay(quantity(offsets[inside], "Hz"), quantity(psd[inside], "rad**2/Hz"))
-        reading = replace(reading, fringes=found.visible, delay=found.delay.m_as("s"))
     return reading
 
 
