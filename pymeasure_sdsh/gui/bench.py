@@ -101,8 +101,14 @@ class BenchChooser(QtWidgets.QComboBox):
             if isinstance(box, DelayInput | DelaysInput):
                 box.offer(delays)
         power = f"{generator.power:g} dBm, at most {generator.max_power:g}" if generator.remote else "fixed"
+        calibration = self.config.calibration
+        files = {"response": calibration.response, "background": calibration.background}
         form.show_defaults(
             {
+                **{name: path.name for name, path in files.items() if path},
+                "drive_channel": "the bench file's" if calibration.drive_channel else "none",
+                "wavelength": si(calibration.wavelength, "m", 7) if calibration.wavelength else "automatic",
+                "lowest_offset": "as one record gives",
                 "rf_frequency": si(generator.frequency, "Hz", 12),
                 "rf_power": power,
                 "samples": si(scope.samples, "", 12).strip(),

@@ -14,6 +14,15 @@ from pymeasure_sdsh.errors import Aborted, InputError, SdshError
 from pymeasure_sdsh.gui.files import discard_if_empty
 
 
+def wait_for_operator(asked: Any, text: str, should_stop: Callable[[], bool]) -> None:
+    """From a working thread: send `text` through the signal `asked`, and wait until the operator has done it."""
+    done = threading.Event()
+    asked.emit(text, done)
+    while not done.wait(0.05):
+        if should_stop():
+            raise Aborted("The run was aborted.")
+
+
 class RunManager(Manager):
     """After an abort or a failure the waiting runs pause until `resume`. With none waiting, a new run starts."""
 
@@ -33,7 +42,7 @@ class RunManager(Manager):
         self.go_on_after_failure = False
         self.stage = ""
         """What the running Procedure is doing. Its thread writes this, and the window polls it."""
-        self._started, self._held = 0.0, False
+        self._started, self._held, self._lent = 0.0, False, False
         for signal in (self.finished, self.failed, self.abort_returned):
             signal.connect(self._end)
         self._watchdog = QtCore.QTimer(self, timeout=self._fail_if_never_started)
@@ -61,7 +70,7 @@ class RunManager(Manager):
         super().queue(experiment)
 
     def next(self) -> None:
-        if not self._held:
+        if not (self._held or self._lent):
             self.stage, self._started = "Starting", time.monotonic()
             super().next()
 
@@ -75,6 +84,21 @@ class RunManager(Manager):
             self._held = False
             if self._is_continuous and not self.is_running():
                 self.next()
+
+    def lend_bench(self) -> None:
+        """Start no run until `take_bench_back`."""
+        self._lent = True
+
+    def take_bench_back(self, *, pause: bool) -> None:
+        self._lent = False
+        if pause:
+            self.pause()
+        elif self._is_continuous:
+            self.next()
+
+    def pause(self) -> None:
+        """The waiting runs wait until `resume`."""
+        self._start_on_add = self._is_continuous = False
 
     def remove(self, experiment: Experiment) -> None:
         super().remove(experiment)
@@ -102,12 +126,8 @@ class RunManager(Manager):
         self.stage = stage
 
     def _ask(self, procedure: Any, text: str) -> None:
-        done = threading.Event()
         self.stage = "Waiting for you"
-        self.asked.emit(text, done)
-        while not done.wait(0.05):
-            if procedure.should_stop():
-                raise Aborted("The run was aborted.")
+        wait_for_operator(self.asked, text, procedure.should_stop)
 
     def _fail_if_never_started(self) -> None:
         """A Worker that cannot open the CSV dies without a word, and PyMeasure would wait for it for ever."""
@@ -127,12 +147,12 @@ class RunManager(Manager):
         self._when_idle(super()._finish)
 
     def _abort_returned(self) -> None:
-        self._start_on_add = self._is_continuous = False
+        self.pause()
         self._when_idle(super()._abort_returned)
 
     def _failed(self) -> None:
         if not self.go_on_after_failure:
-            self._start_on_add = self._is_continuous = False
+            self.pause()
         self._when_idle(self._after_failure)
 
     def _after_failure(self) -> None:

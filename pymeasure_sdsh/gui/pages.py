@@ -47,6 +47,12 @@ class Pages(QtWidgets.QComboBox):
         self.setCurrentIndex(self.classes.index(procedure_class if procedure_class in self.classes else derived))
         self.tabs.setCurrentIndex(0)
 
+    def measurement(self) -> MeasureProcedure:
+        """What the present form describes or, while stored records are analysed, the first form that measures."""
+        forms = [self.forms[self.currentIndex()], *self.forms]
+        form = next((form for form in forms if issubclass(form._procedure_class, MeasureProcedure)), None)
+        return MeasureProcedure() if form is None else form.get_procedure()
+
     def _turn(self, index: int) -> None:
         window, before = self._window, self._forms.currentIndex()
         self._forms.setCurrentIndex(index)

@@ -16,11 +16,12 @@ from pyqtgraph.util.garbage_collector import GarbageCollector
 from pymeasure_sdsh.errors import Aborted, InputError, SdshError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui import layout, runs
+from pymeasure_sdsh.gui.align import AlignTab
 from pymeasure_sdsh.gui.bench import BenchChooser
-from pymeasure_sdsh.gui.curves import RunCurve
+from pymeasure_sdsh.gui.check import CheckTab
 from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
+from pymeasure_sdsh.gui.display import Display
 from pymeasure_sdsh.gui.estimate import Estimator
-from pymeasure_sdsh.gui.export import ExportDialog
 from pymeasure_sdsh.gui.files import expand, is_result, new_results, open_results, records_of
 from pymeasure_sdsh.gui.inputs import ignore_wheel
 from pymeasure_sdsh.gui.manager import RunManager
@@ -30,6 +31,7 @@ from pymeasure_sdsh.gui.pages import Pages
 from pymeasure_sdsh.gui.panel import RunPanel
 from pymeasure_sdsh.gui.references import Reference, open_reference
 from pymeasure_sdsh.gui.spectra import PlotBar, SpectrumTab
+from pymeasure_sdsh.gui.tasks import BenchTask
 from pymeasure_sdsh.gui.views import COLORS, VIEWS
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
@@ -75,7 +77,8 @@ class SdshWindow(ManagedWindowBase):
         self.markers = Markers()
         self.spectra = [SpectrumTab(view, self.markers) for view in VIEWS]
         self.diagnostics, self.log_widget = DiagnosticsTab(), LogTab()
-        tabs = (*self.spectra, self.diagnostics, *widget_list, self.log_widget)
+        self.align_tab, self.check_tab = AlignTab(), CheckTab()
+        tabs = (*self.spectra, self.diagnostics, self.align_tab, self.check_tab, *widget_list, self.log_widget)
         super().__init__(first, tabs, displays=[name for name in self.displays if hasattr(first, name)])
 
         self.failure_on_closing = ""
@@ -85,6 +88,7 @@ class SdshWindow(ManagedWindowBase):
         self.prompt = Prompt(self)
         self.directory, self.filename = str(Path(directory).absolute()), ""
         self.setAcceptDrops(True)
+        self._display = Display(self)
         self._connect()
         self._offer_bench()
         self._refresh()
@@ -117,6 +121,8 @@ class SdshWindow(ManagedWindowBase):
             )
             self._followed = self.selected()
             self.manager.queue(experiment)
+            if self.task.owner is self.align_tab:  # it would never end by itself
+                self.task.stop()
 
     def open_files(self, paths: Iterable[str | PathLike[str]], *, finished: bool = False) -> None:
         """Show stored results and finished spectra. Queue any other file, with the settings of the analysis form.
@@ -185,6 +191,9 @@ class SdshWindow(ManagedWindowBase):
     def abort(self) -> None:
         if self.manager.is_running():
             self.manager.abort()
+        elif self.task.is_running():
+            self.manager.pause()
+            self.task.stop()
         self._refresh()
 
     def resume(self) -> None:
@@ -206,6 +215,7 @@ class SdshWindow(ManagedWindowBase):
             self.failure_on_closing = ""  # the user has seen it
         self._closing = True
         self.manager.stop()
+        self.task.stop_and_wait()
         self._closing = False
         if self.failure_on_closing and event.spontaneous():
             event.ignore()  # the bench may not be safe, and the banner says why
@@ -233,12 +243,6 @@ class SdshWindow(ManagedWindowBase):
         paths, kind = QtWidgets.QFileDialog.getOpenFileNames(self, "Open results or records", self.directory, kinds)
         self.open_files(paths, finished=kind == _FINISHED)
 
-    def export(self) -> None:
-        """Open the dialog that saves the ticked runs as a figure."""
-        with self.telling():
-            tab = self.tabs.currentWidget()
-            ExportDialog(tab if tab in self.spectra else self.spectra[0], self.directory).open()
-
     def browser_item_menu(self, position: QtCore.QPoint) -> None:
         if self.browser.itemAt(position) is not None and (chosen := self._chosen()):
             runs.menu(self, chosen).popup(self.browser.viewport().mapToGlobal(position))
@@ -253,6 +257,7 @@ class SdshWindow(ManagedWindowBase):
         super()._setup_ui()
         self.inputs.hide()
         self.manager = RunManager(self.widget_list, self.browser, self.log_level, self)
+        self.task = BenchTask(self.manager)
         self.banner, self.panel, self.layers = Banner(), RunPanel(), PlotBar()
         self.status, self.estimate = QtWidgets.QLabel(textFormat=QtCore.Qt.TextFormat.PlainText), Estimator(self)
         self.go_on_box = QtWidgets.QCheckBox("Go on after a failure")
@@ -265,24 +270,22 @@ class SdshWindow(ManagedWindowBase):
 
     def _connect(self) -> None:
         self.abort_button.clicked.disconnect()
-        self.abort_button.clicked.connect(lambda: self.abort() if self.manager.is_running() else self.resume())
+        self.abort_button.clicked.connect(lambda: self.abort() if self._bench_in_use() else self.resume())
         self.again_button.clicked.connect(lambda: self.analyze_again(self._chosen()))
         self.go_on_box.toggled.connect(lambda on: setattr(self.manager, "go_on_after_failure", on))
         self.pages.edited.connect(self.estimate.update_soon)
         self.bench.changed.connect(self._offer_bench)
         self.bench.refused.connect(self.banner.tell)
-        self.browser.itemSelectionChanged.connect(self._show_selection)
-        self.layers.changed.connect(self._show_selection)
-        self.layers.smoothing.currentIndexChanged.connect(self._smooth)
-        self.layers.clear_button.clicked.connect(lambda: self.markers.remove(*self.markers.all))
-        self.layers.export_button.clicked.connect(lambda: self.export())
-        self.markers.changed.connect(self._show_panel)
-        self.manager.removed.connect(lambda run: self.markers.remove(*self.markers.of(run.results)))
         self.manager.queued.connect(self._listed)
         self.manager.ended.connect(self._ended)
         self.manager.asked.connect(self.prompt.ask)
+        self.task.asked.connect(self.prompt.ask)
+        self.task.changed.connect(self._show_task)
+        self.task.failed.connect(self._tell_failure)
+        self.bench.changed.connect(self.task.stop)
+        for tab in (self.align_tab, self.check_tab):
+            tab.button.clicked.connect(lambda checked=False, tab=tab: self._start_or_stop(tab))
         self.prompt.rejected.connect(self.abort)
-        self.tabs.currentChanged.connect(lambda tab: self.layers.setVisible(tab < len(self.spectra)))
         self._clock = QtCore.QTimer(self)
         self._clock.timeout.connect(self._refresh)
         self._clock.start(200)
@@ -294,29 +297,31 @@ class SdshWindow(ManagedWindowBase):
                 self.bench.inform(form)
         self.estimate.update_soon()
 
+    def _bench_in_use(self) -> bool:
+        return self.manager.is_running() or self.task.is_running()
+
+    def _start_or_stop(self, tab: AlignTab | CheckTab) -> None:
+        with self.telling():
+            if self.task.owner is tab:
+                self.task.stop()
+            else:
+                self.bench.assign(procedure := self.pages.measurement())
+                tab.start(self.task, procedure)
+
+    def _show_task(self) -> None:
+        if not self.task.is_running():
+            self.prompt.hide()
+        for tab in (self.align_tab, self.check_tab):
+            tab.show_state(self.task)
+        self._refresh()
+
+    def _tell_failure(self, message: str | BaseException) -> None:
+        self.banner.tell(message)
+        if self._closing:
+            self.failure_on_closing = self.banner.label.text()
+
     def _chosen(self) -> list[Experiment]:
         return [run for run in self.manager.experiments.queue if run.browser_item.isSelected()]
-
-    def _show_selection(self) -> None:
-        layers = self.layers.chosen()
-        for run in self.manager.experiments.queue:
-            wish = (True, layers) if run.browser_item.isSelected() else (False, [])
-            for curve in run.curve_list:
-                if isinstance(curve, RunCurve) and (curve.selected, curve.layers) != wish:
-                    curve.selected, curve.layers = wish
-                    curve.update_data()
-        run = self.selected()
-        self._show_panel()
-        self.diagnostics.show_result(run and run.procedure.result)
-
-    def _show_panel(self) -> None:
-        run = self.selected()
-        self.panel.show_run(run, self.markers.of(run and run.results))
-        self.layers.clear_button.setEnabled(bool(self.markers.all))
-
-    def _smooth(self) -> None:
-        for tab in self.spectra:
-            tab.smooth(self.layers.smoothing.currentData())
 
     def _select(self, experiment: Experiment) -> None:
         self.browser.setCurrentItem(
@@ -353,20 +358,22 @@ class SdshWindow(ManagedWindowBase):
             procedure.truth = lambda frequency: truth
         runs.fill(self.browser, experiment)
         if procedure.error is not None and not isinstance(procedure.error, Aborted):
-            self.banner.tell(f"{Path(experiment.data_filename).stem} failed. {describe(procedure.error)}")
-            if self._closing:
-                self.failure_on_closing = self.banner.label.text()
+            self._tell_failure(f"{Path(experiment.data_filename).stem} failed. {describe(procedure.error)}")
         if self.selected() in (None, self._followed):
             self._select(experiment)
-        self._show_selection()
+        self._display.show_selection()
 
     def _refresh(self) -> None:
         manager, waiting = self.manager, self.manager.waiting()
-        running, listed = manager.is_running(), bool(manager.experiments.queue)
+        running, listed = self._bench_in_use(), bool(manager.experiments.queue)
         self.abort_button.setText("Resume" if waiting and not running else "Abort")
-        self.abort_button.setEnabled(not manager.is_aborting() if running else bool(waiting))
+        self.abort_button.setEnabled(
+            not (manager.is_aborting() or self.task.is_stopping()) if running else bool(waiting)
+        )
         self.again_button.setEnabled(bool(self.browser.selectedItems()))
         for button in (self.browser_widget.show_button, self.browser_widget.hide_button):
             button.setEnabled(listed)
-        self.browser_widget.clear_button.setEnabled(listed and not running)
-        self.status.setText(self.estimate.status(manager))
+        self.browser_widget.clear_button.setEnabled(listed and not manager.is_running())
+        for tab in (self.align_tab, self.check_tab):
+            tab.button.setEnabled(self.task.owner is tab or not running)
+        self.status.setText(f"{self.task.activity}…" if self.task.is_running() else self.estimate.status(manager))
