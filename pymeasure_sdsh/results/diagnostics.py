@@ -72,6 +72,7 @@ def _fringes(axes: Axes, fringes: Fringes) -> None:
     delay = fringes.delay.m_as("s")
     if f[0] < 0.1 / delay < f[-1] / 3:
         axes.set_xlim(0.1 / delay, f[-1])
+        axes.set_ylim(top=5 * np.nanmax(fringes.measured.m_as(DENSITY)[f > 0.1 / delay]))
     label(axes, "Offset frequency (Hz)", r"$S_{\Delta\varphi}$ (rad²/Hz)", f"Fringes of {si(delay, 's', 5)}")
 
 

@@ -27,6 +27,7 @@ SAME_LINE = [
     "f (Hz),S (dB rad^2/Hz)\n1000,-36.9897\n100000,-76.9897\n",
     "f (Hz),S (dB re 1 Hz^2/Hz)\n1000,23.0103\n100000,23.0103\n",
     "RBW;10;Hz\nx-Unit;kHz\ny-Unit;dBc/Hz\nValues;2\n1;-40;\n100;-80;\n",
+    "Offset (kHz),L (dBc/Hz),Remark\n1,-40,data sheet 2\n100,-80,\n",
     "Offset (Hz),L (dBc/Hz)\n# 2 corners\n1000,-40\n100000,-80\n",
 ]
 
@@ -48,6 +49,8 @@ def test_a_line_as_people_type_it(tmp_path, text, encoding):
         ("1000,-40\n100000,-80\n", "what unit"),
         ("f,dBm/Hz\n1000,-40\n100000,-80\n", "what unit"),
         ("f,dBc/Hz\n1OOO,-40\n10000,-60\n100000,-80\n", "line 2"),
+        ("f,dBc/Hz\n1000,about -40\n10000,-60\n100000,-80\n", "line 2"),
+        ("f dBc/Hz\nl000 -40\n# next\n10000 -60\n100000 -80\n", "line 2"),
         ("f,dBc/Hz\n1000,\n10000,-60\n100000,-80\n", "line 2"),
         ("f,dBc/Hz\n1000,-40\n10000,-60\nl00000,-80\n", "line 4"),
         ("f,dBc/Hz\n100,-20\n1,000,-40\n", "line 3"),

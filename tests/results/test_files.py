@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
@@ -283,3 +285,14 @@ def test_the_json_quotes_the_spot_noise_and_the_verdict(traced, tmp_path):
 def test_both_figures_show_the_fit_over_a_trace(traced):
     for axes in (figures.spectrum_figure(traced).axes[2], figures.diagnostic_figure(traced).axes[0]):
         assert np.array_equal(axes.lines[0].get_ydata(), traced.traces[0].measured_db)
+
+
+def test_files_without_a_figure_need_no_matplotlib_or_pandas(tmp_path):
+    script = (
+        "import sys, pymeasure_sdsh as sdsh, pymeasure_sdsh.results as results;"
+        "result = sdsh.load_result(sys.argv[1]);"
+        "sdsh.save_result(result, sys.argv[2], plot=False), results.summarize(result), result._repr_html_();"
+        "print(sorted({'matplotlib', 'pandas'} & sys.modules.keys()))"
+    )
+    done = subprocess.run([sys.executable, "-c", script, FIXTURE, tmp_path / "r"], capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from beats import RATE, codes
 
-from pymeasure_sdsh import Record, load_result, save_result
+from pymeasure_sdsh import Record, analyze, load_result, save_result
 from pymeasure_sdsh.analysis.origin import Origin, with_origins
 from pymeasure_sdsh.results import summarize
 from pymeasure_sdsh.results.description import describe_result, is_result
@@ -27,8 +27,8 @@ def record(label="DFB", power=-3, current="80 mA", scope="ACME,SIMULATED 4,0,1")
 
 
 @pytest.fixture(scope="module")
-def marked(result):
-    return with_origins(result, [Origin.of(record())])
+def marked():
+    return analyze(record(), method="gp-pse")
 
 
 def test_the_origin_is_in_every_file_and_text(marked, tmp_path):

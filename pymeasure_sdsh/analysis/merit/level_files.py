@@ -129,8 +129,8 @@ def _table(lines: list[str]) -> tuple[list[str], list[list[_Cell]]]:
             rows.append(row)
         elif not rows:
             header.append(line[comment.end() : _LONGEST_LINE] if comment else line)
-            numeric = re.match(r'[\s"]*[-+.]?\d', line) and not re.search(r"[^\W\d]{4}", line)
-            suspect = (number, line) if numeric and not re.match(r"\s*\d+[-/.]\d+[-/.]\d+", line) else None
+            if not comment:
+                suspect = (number, line) if _seems_row(line) else None
         elif not comment and (re.search(r"\d", line) or density_units(line)):
             suspect = (number, line)
             break
@@ -144,15 +144,25 @@ def _table(lines: list[str]) -> tuple[list[str], list[list[_Cell]]]:
     return header, rows
 
 
+def _seems_row(line: str) -> bool:
+    """Whether the line just above the numbers may be one of them, mistyped, and not a title, a date or a setting."""
+    texts = re.split(r"\s*[,;\t|]\s*", line.replace('"', "").strip(" \t,;"))
+    if len(texts) == 1 and not _cell(texts[0]):
+        texts = re.split(r"\s+(?=[-+.]?\d)", texts[0])
+    return bool(_cell(texts[0]) or (_cell(texts[-1]) and re.search(r"\d", texts[0])))
+
+
 def _row(line: str) -> list[_Cell] | None:
     """The cells under the first separator that gives two or more numbers, each with its unit if it has one."""
     for separator in _SEPARATORS:
         texts: list[str] = []
         for text in filter(None, (text.strip(",") for text in _split(line.partition("#")[0], separator))):
-            if texts and text[0].isalpha() and not cells.is_number(text):
-                texts[-1] += f" {text}"  # a unit, parted from its number
-            else:
+            if not (texts and text[0].isalpha() and not cells.is_number(text)):
                 texts.append(text)
+            elif len(texts) > 1 and separator != cells.WHITESPACE and not re.search("Hz|rad|dB", text):
+                break  # a column of remarks
+            else:
+                texts[-1] += f" {text}"  # a unit, parted from its number
         row = [cell for text in texts if (cell := _cell(text))]
         if len(row) == len(texts) > 1:
             return row
@@ -187,6 +197,8 @@ def _headings(header: list[str], count: int) -> list[str]:
     for line in reversed(header[-2:]):
         splits = [_split(line.strip().rstrip(",;"), separator) for separator in ";\t|,"]
         splits += [re.split(pattern, line.strip()) for pattern in (r"\s{2,}", r"(?<=[)\]])\s+", r"\s+(?![(\[])")]
+        # Remarks may follow in columns of their own.
+        splits += [row[:count] for row in splits[:4] if not density_units(" ".join(row[count:]))]
         if not (row := next((row for row in splits if len(row) == count), None)):
             break
         headings = [f"{text} {below}".strip() for text, below in zip(row, headings, strict=True)]
