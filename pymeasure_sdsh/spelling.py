@@ -64,7 +64,7 @@ def as_labels(text: str, labels: Mapping[str, str]) -> str:
         return f"“{labels[name]}” {switched or '= ' + '; '.join(_items(value))}"
 
     def spell_flag(match: re.Match[str]) -> str:
-        if (name := _NAME_OF_FLAG.get(match[0])) not in labels:
+        if (name := _NAME_OF_FLAG.get(match[0], "")) not in labels:
             return match[0]
         return f"“{labels[name]}” off" if FLAGS[name].endswith(f"/{match[0]}") else f"“{labels[name]}”"
 

@@ -144,7 +144,8 @@ class RunCurve:
                     f[spectrum.bridged], noise[spectrum.bridged], "o", 4, symbolPen=None, symbolBrush=INK
                 )
             case Layer.TRUTH if truth := self.results.procedure.truth:
-                offsets = self.results.procedure.result.spectrum.frequency  # the window keeps it at these rows
+                unsmoothed: Any = self.results.procedure.result
+                offsets = unsmoothed.spectrum.frequency  # the window keeps the truth at these rows
                 levels = truth(offsets)
                 return self._line(
                     offsets.m_as("Hz"), levels.m_as(DENSITY) if hasattr(levels, "m_as") else levels, pen="k"

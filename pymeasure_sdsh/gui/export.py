@@ -39,7 +39,9 @@ class ExportDialog(QtWidgets.QDialog):
     def __init__(self, tab: SpectrumTab, directory: str) -> None:
         if not (drawn := tab.drawn()):
             raise InputError("There is nothing to export. Tick a finished run in the list.")
-        self._curves = curves_of([replace(each.shown(), colour=each.color.name()) for each in drawn])
+        self._curves = curves_of(
+            [replace(curve, colour=each.color.name()) for each in drawn if (curve := each.shown())]
+        )
         super().__init__(tab.window(), windowTitle="Export figure")
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
         self._directory = directory

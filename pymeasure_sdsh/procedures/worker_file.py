@@ -53,7 +53,8 @@ def checked_rows(procedure: Procedure, rows: Any) -> dict[str, list[Any]]:
             f"{name} gives no values for {missing[0]!r}, which is one of DATA_COLUMNS.", code=Code.BAD_ROWS
         )
     table: dict[str, list[Any]] = {}
-    for column, values in (dict.fromkeys(columns) | dict(rows)).items():
+    for column in dict.fromkeys([*columns, *rows]):
+        values = rows[column]
         if hasattr(values, "m_as"):
             values = values.m_as(procedure.parse_columns([column]).get(column, ""))
         if isinstance(values, str) or not np.iterable(values):
