@@ -29,4 +29,5 @@ class Code(StrEnum):
     RATE_DOUBTFUL = "sample-rate-doubtful"
     RATE_OVERRIDDEN = "sample-rate-overridden"
     LEFT_OUT = "data-left-out"
+    JOINED = "blocks-joined"
     VOLTS_DOUBTFUL = "volts-doubtful"

@@ -208,10 +208,12 @@ def test_a_channel_that_ends_early_is_kept(read):
         (text("", [*rows("{v}")[:300], "", *rows("{v}")[301:]]), "1 empty row"),
         ("Acquisition Mode,Average\n" + CLEAN, "averaged"),
         (text("Type:,interpolation\nXInc:,4E-9\nData:,\n", rows("{v}")), "interpolated"),
+        (text("LabVIEW Measurement\nSamples\t200\nX_Value\ta\n", rows("\t{v}")), "blocks were joined"),
+        (text("Delta_X\t0.000004\nX_Value\ta\n", rows("\t{v}")), "0.000004 s, may be rounded"),
         (text("fs = 250 MHz\nSample,CH1\n", rows("{t:.0f},{v}", 2 * RATE)), "rises by 2"),
         (text("Time (s),CH1\n", rows("{t:.3f},{v}", start=0)), "too few digits"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_doubts_are_stated(read, content, warning):
     assert warning in read(content)[0].warnings[0]

@@ -26,6 +26,8 @@ _PEAK = re.compile(rf"{_MODE}(?:env|peak|pdet|min.?max)|(?:peak.?detect|envelope
 _AVERAGED = re.compile(rf"{_MODE}aver|\b(?:[2-9]|[1-9]\d+) averages", re.I)
 _INTERPOLATED = re.compile(r"^\W*type\W+interpolat", re.I)
 _IQ = re.compile(r"^\W*(?:IQ_\w|waveform type\W+IQ\b)", re.I)
+_ROUNDED_INTERVAL = re.compile(r"^delta_x\W+(0[.,]0000(?!00)\d\d)(?![\de])", re.I)
+"""LabVIEW may print its interval with six decimals, which leaves one or two digits of a short one."""
 _GATED = re.compile(r"^gating\W+(?!0[.,]?0* ?% to 100)\d", re.I)
 _SPECTRUM = re.compile(r"(?:horizontal |\b[xh][- _]?)units?\W+(?:[kmg]?hz|hertz)\b|^x_dimension\W+freq", re.I)
 
@@ -40,6 +42,8 @@ class Header:
     metadata: dict[str, float]
     iq_by_turns: bool
     """Whether rows hold I and Q by turns, as in Tektronix's export of an IQ record."""
+    in_blocks: bool
+    """Whether `samples` counts one of several blocks that continue each other, as in LabVIEW's logs."""
 
 
 def is_result(text: str) -> bool:
@@ -88,6 +92,10 @@ def read_header(layout: Layout) -> Header:
     samples = None if any(map(_GATED.search, lines)) else count(_SAMPLES)  # a gate saves a part of the record
     marks = {refusals.AVERAGED: _AVERAGED, refusals.INTERPOLATED: _INTERPOLATED}
     warnings: list[str] = [warning for warning, mark in marks.items() if any(map(mark.search, lines))]
+    rounded = next(filter(None, map(_ROUNDED_INTERVAL.search, lines)), None)
+    if rounded and layout.columns[0]:  # its time column is empty
+        text = f"The header's interval, {rounded[1]} s, may be rounded. If you know the rate, give `sample_rate`."
+        warnings.append(refusals.doubtful_rate(text))
     gates = [value * s for value, unit in _values(_GATE_TIME, lines, layout) if (s := headings.seconds(unit or "s"))]
     metadata = {"gate_time_s": gates[0]} if gates else {}
     return Header(

@@ -92,11 +92,14 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             )
         )
     if samples and rows >= 2 * samples * segments and not timed:
-        raise InputError(
-            f"it has {rows:,} rows, and its header states {samples:,}: it may join several acquisitions. "
-            "Save each in a file of its own.",
-            code=Code.NOT_CONTINUOUS,
-        )
+        counts = f"{rows:,} rows, and its header states {samples:,}"
+        if not header.in_blocks:
+            raise InputError(
+                f"it has {counts}: it may join several acquisitions. Save each in a file of its own.",
+                code=Code.NOT_CONTINUOUS,
+            )
+        text = f"The file has {counts}. Its blocks were joined, which is right only if the acquisition was continuous."
+        warnings.append(Notice(text, Code.JOINED))
 
     if not (kept := np.flatnonzero(filled_rows.last >= 0)).size:
         raise InputError("all of its values are empty or NaN.", code=Code.NO_WAVEFORM)
