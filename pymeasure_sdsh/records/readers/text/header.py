@@ -99,7 +99,13 @@ def read_header(layout: Layout) -> Header:
     gates = [value * s for value, unit in _values(_GATE_TIME, lines, layout) if (s := headings.seconds(unit or "s"))]
     metadata = {"gate_time_s": gates[0]} if gates else {}
     return Header(
-        rates[0] if rates else None, samples, count(_SEGMENTS) or 1, warnings, metadata, any(map(_IQ.search, lines))
+        rate_hz=rates[0] if rates else None,
+        samples=samples,
+        segments=count(_SEGMENTS) or 1,
+        warnings=warnings,
+        metadata=metadata,
+        iq_by_turns=any(map(_IQ.search, lines)),
+        in_blocks=any(line.startswith("LabVIEW Measurement") for line in lines[:1]),
     )
 
 
