@@ -16,6 +16,7 @@ from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiD
 from pymeasure_sdsh.procedures.analyze import stem_of
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results import load_result
+from pymeasure_sdsh.results.description import is_result
 from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, check_name, is_ours
 from pymeasure_sdsh.storage import delete
 
@@ -51,10 +52,9 @@ def expand(path: Path) -> list[Path]:
     return found
 
 
-def is_result(path: Path) -> bool:
-    """A scope's export is a CSV too, so the content decides."""
-    with path.open("rb") as file:
-        return path.suffix.lower() == JSON or b"#Procedure: <" in file.read(20)
+def is_stored_result(path: Path) -> bool:
+    """A scope's export and a counter's log are CSV files too, so the content decides. No record is JSON."""
+    return path.suffix.lower() == JSON or is_result(path)
 
 
 def open_results(path: Path, classes: Iterable[type[SpectrumProcedure]]) -> Results:
