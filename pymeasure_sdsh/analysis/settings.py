@@ -156,7 +156,7 @@ class Settings:
         "Ellipse record",
         File("RECORD"),
         "A record of the same homodyne bench in which the phase goes round a full circle.",
-        group=Group.CALIBRATION,
+        group=Group.FILE,
     )
 
     observation_time: QuantityLike | None = _setting(

@@ -1,6 +1,7 @@
 """The files behind the window's runs: a name for a new one, opening a stored one, and finding its records."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -68,7 +69,7 @@ def open_results(path: Path, classes: Iterable[type[SpectrumProcedure]]) -> Resu
         values, name = document["parameters"], document["procedure"].rpartition(".")[2]
         marks = {"delay_lines": MultiDelayProcedure, "bench_file": MeasureProcedure}
         nearest = next((kind for key, kind in marks.items() if key in values), AnalyzeProcedure)
-        procedure = Results.parse_header(header, next((kind for kind in classes if kind.__name__ == name), nearest))
+        procedure = _parse_header(header, next((kind for kind in classes if kind.__name__ == name), nearest))
         floats = [key for key, item in procedure.parameter_objects().items() if isinstance(item, FloatParameter)]
         procedure.set_parameters({key: values[key] for key in floats if key in values})  # the header keeps six digits
         results = Results(procedure, str(rows))
@@ -78,6 +79,16 @@ def open_results(path: Path, classes: Iterable[type[SpectrumProcedure]]) -> Resu
     procedure.conditions = {key: str(value) for key, value in values.items() if key not in known}  # a campaign's, say
     procedure.result = result
     return results
+
+
+def _parse_header(header: str, procedure_class: type[SpectrumProcedure]) -> SpectrumProcedure:
+    """An older file lacks the newer parameters. Their defaults are right for it, so PyMeasure need not log each."""
+    log = logging.getLogger(Results.__module__)
+    disabled, log.disabled = log.disabled, True
+    try:
+        return Results.parse_header(header, procedure_class)
+    finally:
+        log.disabled = disabled
 
 
 def records_of(results: Results) -> list[Path]:

@@ -56,6 +56,8 @@ class _Handle(pg.TargetItem):
     def __init__(self, markers: Markers, marker: Marker) -> None:
         super().__init__(size=11, symbol="d", pen=pen(INK, 1.5), brush="w", hoverPen=pen(INK, 2.5), hoverBrush="w")
         self._markers, self._marker = markers, marker
+        self.rows = np.empty(0)
+        """The logarithms of the trace's offsets."""
         self.text = pg.TextItem(color=INK, fill=(255, 255, 255, 225), border=pen("#909090"))
         self.text.setParentItem(self)
         self.setZValue(10)
@@ -64,7 +66,7 @@ class _Handle(pg.TargetItem):
         if event.button() == QtCore.Qt.MouseButton.LeftButton:
             event.accept()
             position = self.getViewBox().mapSceneToView(event.scenePos()).x()
-            self._markers.move(self._marker, 10.0 ** np.clip(position, -300, 300))
+            self._markers.move(self._marker, 10 ** self.rows[np.abs(self.rows - position).argmin()])
 
     def mouseClickEvent(self, event: Any) -> None:
         event.accept()
@@ -97,6 +99,7 @@ class MarkerLayer(QtCore.QObject):
     def _place(self, marker: Marker, curve: "RunCurve") -> None:
         plot, handle, (x, y) = self._tab.plot, self.handles[marker], curve.points()
         row = np.abs(x - np.log10(marker.offset)).argmin()
+        handle.rows = x
         handle.setPos(x[row], y[row])
         level = plot.getAxis("left").reading(y[row])
         handle.text.setText(f"M{marker.number}: {plot.getAxis('bottom').reading(x[row], 4)}\n{level}")
