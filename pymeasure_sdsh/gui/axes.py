@@ -19,9 +19,7 @@ _PREFIXED = ("Hz", "s")
 
 def typeset(text: str) -> str:
     """The terminal's ASCII, as a screen can show it."""
-    for plain, fine in (("+/-", "±"), (" us", " µs"), (" urad", " µrad"), (" uHz", " µHz"), ("^2", "²")):
-        text = text.replace(plain, fine)
-    return text
+    return re.sub(r"(?<=\d )u(?=(?:s|V|rad|Hz)\b)", "µ", text).replace("+/-", "±").replace("^2", "²")
 
 
 def unbroken(text: str) -> str:

@@ -69,7 +69,10 @@ class Form(InputsWidget):
             if isinstance(box, QtWidgets.QLineEdit):
                 box.editingFinished.connect(partial(self._mark, name))
                 box.textChanged.connect(partial(self._unmark, name))
-        self.show_defaults({})
+        stored = (name for name, setting in DECLARED.items() if setting.group is Group.CALIBRATION)
+        self.show_defaults(
+            {} if issubclass(procedure_class, MeasureProcedure) else dict.fromkeys(stored, "the record's")
+        )
         self._on_change()
 
     def boxes(self) -> dict[str, Any]:

@@ -70,7 +70,7 @@ class RunPanel(QtWidgets.QScrollArea):
 
     def _of_result(self, result: Result, markers: Sequence[Marker]) -> dict[QtWidgets.QLabel, str]:
         texts = {
-            self.warnings: "\n\n".join(f"⚠ {worded(warning)}" for warning in result.warnings),
+            self.warnings: "\n\n".join(f"⚠ {typeset(worded(warning))}" for warning in result.warnings),
             self.figures: _figures(result),
             self.spots: _spots(result, markers),
             self.spurs: _spurs(result),
@@ -92,7 +92,9 @@ def _figures(result: Result) -> str:
 
 def _spots(result: Result, markers: Sequence[Marker]) -> str:
     """The spot noise, and the same at each marker: the mean of a band, where the plot's label gives one row."""
-    rows = [_spot_row(spot) for spot in result.spot_noise]
+    rows = [
+        _spot_row(spot) for spot in result.spot_noise or spot_noise(result.spectrum, result.spurs)
+    ]  # older results lack it
     for marker in markers:
         spots = spot_noise(result.spectrum, result.spurs, [marker.offset])
         offset, *values = _spot_row(min(spots, key=lambda spot: abs(spot.offset.m_as("Hz") - marker.offset)))

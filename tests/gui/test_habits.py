@@ -55,10 +55,11 @@ def test_a_record_chosen_as_a_sequence_is_refused_and_the_sequence_stays(window,
 
 
 def test_the_window_calls_a_setting_by_its_label(window, stored):
-    warnings = ('Give `delay="none"`.', "Choose one with --channel.")
+    warnings = ('Give `delay="none"`, as 2 us was used.', "Choose one with --channel.")
     save_result(replace(load_result(stored), warnings=warnings), stored.with_name("warned"), plot=False)
     window.open_files([stored.with_name("warned.csv")])
-    assert window.panel.warnings.text() == "⚠ Give “Stated delay” = none.\n\n⚠ Choose one with “Channels”."
+    wanted = "⚠ Give “Stated delay” = none, as 2 µs was used.\n\n⚠ Choose one with “Channels”."
+    assert window.panel.warnings.text() == wanted
     window.inputs.rf_frequency.setText("80 V")
     window.queue()
     assert window.banner.label.text().startswith("“RF frequency”: ")
