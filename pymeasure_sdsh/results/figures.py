@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -203,7 +204,15 @@ def _own_limits(curves: list[Curve]) -> list[Levels]:
 
 
 def _warnings(curves: list[Curve]) -> list[str]:
-    found = [f"{curve.label}: {text}" for curve in curves if curve.result for text in curve.result.warnings]
+    """Each sentence once, after the spectra that it concerns."""
+    labels = defaultdict(list)
+    for curve in curves:
+        for text in curve.result.warnings if curve.result else ():
+            labels[text].append(curve.label)
+    found = [
+        f"{' and '.join(names) if len(names) <= 2 else f'{len(names)} spectra'}: {text}"
+        for text, names in labels.items()
+    ]
     if (rest := len(found) - _MOST_WARNINGS) > 1:
         found[_MOST_WARNINGS:] = [f"{rest} more warnings are in the results' own files."]
     return found

@@ -104,6 +104,7 @@ def test_warnings_are_printed_under_an_overlay(result):
     doubtful = [replace(result, label="A", warnings=("It clips.",))]
     assert spectrum_figure(doubtful, show="phase").get_supxlabel() == "Warning: A: It clips."
     assert spectrum_figure(doubtful, show="phase", warnings=False).get_supxlabel() == ""
+    assert spectrum_figure(doubtful * 3, show="phase").get_supxlabel() == "Warning: 3 spectra: It clips."
 
 
 def test_another_instruments_spectrum_is_recognised_and_smoothed(result, foreign, tmp_path):

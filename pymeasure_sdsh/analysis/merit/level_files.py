@@ -22,11 +22,14 @@ from pymeasure_sdsh.records.readers.text import cells, encoding
 MAX_BYTES = 10 << 20
 _HEAD = 1 << 17
 _LONGEST_LINE = 2000
+_MOST_CORNERS = 100
+"""Nobody types a line of more, and every analyser's trace has more points."""
 _SEPARATORS = (";", "\t", "|", cells.WHITESPACE, ",")
 _COMMENT = re.compile(r'[\s"]*(?:[#%!]|//)')
 _CELL = re.compile(
     r"((?:[-+]?[.,]?\d[\d.,'’ ]*?(?:e[-+]?\d+)?|nan|[-+]?inf)(?![\d.,'’]|e[-+]?\d)) ?([^\W\d_].*)?", re.I
 )
+_PLAIN_ROW = re.compile(r" *({0})(?: *[,;\t] *| +)({0}) *".format(r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"), re.ASCII)
 _OFFSET_UNIT = re.compile(r"([kKMGm]?)(?i:Hz)|([kKMG])")
 _HERTZ = re.compile(r"(?<![A-Za-z\d])(?<!\d[ ,;\t])[kKMGm]?(?i:Hz)(?![A-Za-z])")
 """The name of a unit, and not part of a value such as `RBW 1 kHz`."""
@@ -69,6 +72,7 @@ def read_levels(path: Path, unit: str | None = None) -> Levels:
             if _SCALED.search(without_density_units(heading)) or re.search(r"10(?:\^|\*\*)", heading):
                 raise InputError(f"the heading {heading!r} scales its numbers. Give them in Hz, and in {KNOWN}.")
         frequency = offsets * _offset_scales(columns[0], headings[0], header)
+        _refuse_trace(header, frequency)
         found = _level_unit(columns[place], [headings[place], *header[-1:], "\n".join(header)], unit)
     except InputError as error:
         code = error.code if error.code == Code.UNIT_UNKNOWN else Code.BAD_LEVEL_FILE
@@ -105,7 +109,9 @@ def _lines(path: Path) -> list[str]:
     if len(data) > MAX_BYTES:
         raise InputError(f"it is larger than the {MAX_BYTES >> 20} MB that a table of offsets and levels may have.")
     if data and not encoding.is_text(data[:4096]):
-        raise InputError("it is not a text file. Save the offsets and the levels as two columns of a CSV file.")
+        raise InputError(
+            "it is not a text file. If it is a record, analyse it first. Save a table as two columns of a CSV file."
+        )
     lines = cells.normalise(encoding.decode(data)).splitlines()
     if any(len(line) > _LONGEST_LINE for line in lines if not _COMMENT.match(line)):
         raise InputError(f"a line is longer than {_LONGEST_LINE} characters. Give each offset a row of its own.")
@@ -154,6 +160,8 @@ def _seems_row(line: str) -> bool:
 
 def _row(line: str) -> list[_Cell] | None:
     """The cells under the first separator that gives two or more numbers, each with its unit if it has one."""
+    if plain := _PLAIN_ROW.fullmatch(line):  # the quick way, for a long file
+        return [_Cell(plain[1], ""), _Cell(plain[2], "")]
     for separator in _SEPARATORS:
         texts: list[str] = []
         for text in filter(None, (text.strip(",") for text in _split(line.partition("#")[0], separator))):
@@ -234,6 +242,14 @@ def _offset_scales(column: tuple[_Cell, ...], heading: str, header: list[str]) -
             f"its offsets have a prefix of their own, under the unit {min(stated)}. Give only one of them."
         )
     return np.array([_scale(cell.unit) if cell.unit else scale for cell in column])
+
+
+def _refuse_trace(header: list[str], frequency: np.ndarray) -> None:
+    """No unit of noise would make a spectrum of an analyser's trace, so none must be asked for."""
+    text = "\n".join(header)
+    around_carrier = frequency.size > _MOST_CORNERS and frequency.max() < 2 * frequency.min()
+    if not density_units(text) and (around_carrier or re.search(r"\bdB(?:[mV]|[uµμm]V)\b", text)):
+        raise InputError("it seems to be an analyser's trace, and no noise spectrum. Give it to `sdsh analyze` first.")
 
 
 def _scale(unit: str) -> float:
