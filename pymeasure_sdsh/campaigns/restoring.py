@@ -1,7 +1,7 @@
 """Putting the instruments back as they were found, even by a later process than the one that found them."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -44,7 +44,7 @@ class Restorer:
         """If a run could not. Returns what went wrong, if anything did."""
         if not (stored := self._folder.found.get("rf")):
             return ""
-        warnings: list[str] = []
+        warnings: Sequence[str] = ()
         try:
             if (config := load_bench(self._bench_file).generator).remote:
                 with closing(RfDrive(config)) as drive:  # alone, since the scope may be what has failed
