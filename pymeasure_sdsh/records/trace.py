@@ -12,7 +12,10 @@ FEWEST_POINTS = 50
 """Fewer points cannot show a line, its wings and the floor."""
 MOST_POINTS = 5_000_000
 """A trace is held in memory."""
-_UNEVEN = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
+UNEVEN = "trace-uneven"
+"""The code of the error for frequencies that are not evenly spaced."""
+FINISHED = "If it is another instrument's finished noise spectrum, it needs no analysis: `sdsh compare` draws it."
+_ROUNDING = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
 
 
 class Detector(StrEnum):
@@ -64,11 +67,12 @@ class Trace:
         if frequency[0] > frequency[-1]:
             frequency, level = frequency[::-1], level[::-1]
         even, step = np.linspace(frequency[0], frequency[-1], frequency.size, retstep=True)
-        if not step > 0 or np.abs(frequency - even).max() > _UNEVEN * step:
+        if not step > 0 or np.abs(frequency - even).max() > _ROUNDING * step:
             worst = frequency[np.argmax(np.abs(np.diff(frequency) - np.median(np.diff(frequency))))]
             raise InputError(
                 f"The trace's frequencies are not evenly spaced (see {si(worst, 'Hz', 7)}). Save one sweep on a linear "
-                "axis, with all its rows and digits."
+                f"axis, with all its rows and digits. {FINISHED}",
+                code=UNEVEN,
             )
         object.__setattr__(self, "frequency_hz", even)
         object.__setattr__(self, "level_db", level)

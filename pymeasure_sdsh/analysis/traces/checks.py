@@ -11,6 +11,7 @@ from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
 from pymeasure_sdsh.analysis.traces.peak import scatter
 from pymeasure_sdsh.analysis.traces.spans import Source
 from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records.trace import Detector
 from pymeasure_sdsh.units import si
@@ -59,12 +60,6 @@ def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[N
             '`averaging="power"` or `averaging="log"`.',
             Code.AVERAGING_UNKNOWN,
         )
-    if found.ignored_delay:
-        yield Notice(
-            f"The trace shows the fringes of a delay of {si(found.ignored_delay, 's')}, so it comes from an "
-            'interferometer, and this spectrum is wrong. Leave out `delay="none"`.',
-            Code.FRINGES_IGNORED,
-        )
 
 
 def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
@@ -73,7 +68,8 @@ def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
     span, kept = points.span, points.weight > 0
     cure = "Check for a filter near the beat, a second path, a drifting line, or traces of different benches."
     whole = DB * np.log(points.power[kept].sum() / shape.total[kept].sum())
-    if abs(whole) > _MISFIT_DB + _SIGMAS * DB * _scatter_of_sum(
+    lone = span.source.skips and span.source.peak.lone
+    if not lone and abs(whole) > _MISFIT_DB + _SIGMAS * DB * _scatter_of_sum(
         points.variance, shape.total - shape.steady, shape.total
     ):
         yield Notice(
@@ -100,6 +96,18 @@ def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
                 Code.MISFIT,
             )
             return
+
+
+def undetermined(found: Interpretation) -> AnalysisError:
+    """Why no span gave an offset."""
+    span, delay = max((each.span for each in found.points), key=lambda span: span.reach), found.fit.delay
+    if delay and span.reach * delay < 1:
+        cause = f"its sidebands cannot be told from the floor. Widen the span past the null at {si(1 / delay, 'Hz', 2)}"
+    elif span.reach < 10 * span.source.peak.width:
+        cause = "the line's core fills the span. Widen the span into the wings"
+    else:
+        cause = "its wings cannot be told from the floor. Average longer, or raise the beat's power"
+    return AnalysisError(f"The trace determines the noise at no offset: {cause}.", code=Code.UNDETERMINED)
 
 
 def unused(source: Source) -> Notice:

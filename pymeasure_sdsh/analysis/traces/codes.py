@@ -8,6 +8,7 @@ class Code(StrEnum):
     NO_LINE = "trace-has-no-line"
     RBW_NEEDED = "trace-rbw-needed"
     UNDETERMINED = "trace-determines-nothing"
+    HAS_FRINGES = "trace-has-fringes"
     NO_SUCH_TRACE = "no-such-trace"
 
     # Warnings
@@ -15,6 +16,5 @@ class Code(StrEnum):
     DETECTOR = "trace-peak-detector"
     CARRIER_MISSED = "trace-carrier-missed"
     RBW_WRONG = "trace-rbw-wrong"
-    FRINGES_IGNORED = "trace-has-fringes"
     MISFIT = "trace-misfit"
     UNUSED = "trace-unused"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from pymeasure_sdsh.analysis.traces.fit import Fit, Model, descend, first_guess, loosened
+from pymeasure_sdsh.analysis.traces.fit import Fit, Model, descend, first_guess, loosened, settled
 from pymeasure_sdsh.analysis.traces.lineshape import LineShape
 from pymeasure_sdsh.analysis.traces.points import Points
 
@@ -16,6 +16,9 @@ _CANDIDATES = 4
 _SIGNIFICANT = 4.5  # standard deviations of a ripple that is worth a fit
 _BEYOND_THE_BEST = 40.0  # the deviance that the fringes other than the clearest must account for
 _AGREEMENT = 0.3  # the share by which the fringes in the trace may be shallower or deeper than the fitted ones
+_PAST_THE_NULL = 0.1  # of a fringe: the span must reach so far past a null to show it
+_MANY = 4  # fewer fringes could be notches of the laser's own, so they need more evidence, and the right shape
+_GOOD_FIT = 1.5  # the deviance of a point
 _PADDING = 16
 
 
@@ -48,12 +51,14 @@ def search(model: Model, points: list[Points], smooth: Fit, stated: float | None
     # Fringes that are closer than two steps appear as those of a shorter delay.
     apparent = max(fits, key=lambda fit: fit.evidence).delay or 0.0
     step = min(line.span.step for line in model.lines)
-    for alias in (1 / step - apparent, 1 / step + apparent):
+    for alias in (abs(1 / step - apparent), 1 / step + apparent, 2 / step - apparent):
         if 0 < alias * min(line.span.rbw for line in model.lines) < 1:
             attempt(alias)
     best = max(fits, key=lambda fit: fit.evidence)
-    best = descend(loosened(descend(loosened(best), points)), points)
-    return best if best.evidence > smooth.evidence + CLEARLY and count_fringes(best, points) else None
+    best = settled(loosened(best), points)
+    fringes = count_fringes(best, points) if best.evidence > smooth.evidence + CLEARLY else 0
+    beyond_doubt = best.evidence > smooth.evidence + _MANY * CLEARLY and _misfit(best, points) < _GOOD_FIT
+    return best if fringes >= _MANY or (fringes and beyond_doubt) else None
 
 
 def count_fringes(fit: Fit, points: list[Points]) -> int:
@@ -69,7 +74,8 @@ def count_fringes(fit: Fit, points: list[Points]) -> int:
         # The fitted power, had the fringes been averaged away.
         laser = shape.scale * fit.laser(np.maximum(order, 0.5) / delay)
         depth = np.log(np.maximum(1 + 2 * shape.visibility * laser * wave / shape.total, 1e-3))
-        weight = np.where((order > 0.5) & (shape.steady < 0.1 * shape.total), each.weight, 0)
+        whole = (order > 0.5) & (np.rint(order) < order.max() - _PAST_THE_NULL)
+        weight = np.where(whole & (shape.steady < 0.1 * shape.total), each.weight, 0)
         terms.append(
             [np.rint(order), weight * depth**2, -weight * depth * np.log1p(each.residual(shape.total).clip(-0.9))]
         )
@@ -85,8 +91,12 @@ def count_fringes(fit: Fit, points: list[Points]) -> int:
 
 def _explains_all(fit: Fit, points: list[Points], smooth: Fit) -> bool:
     """Whether it is so much better than a free curve, and so close to the points, that no other need be tried."""
-    count = sum(np.count_nonzero(each.weight) for each in points)
-    return fit.evidence > smooth.evidence + 20 * CLEARLY and 2 * fit.cost(points) < 1.5 * count
+    return fit.evidence > smooth.evidence + 20 * CLEARLY and _misfit(fit, points) < _GOOD_FIT
+
+
+def _misfit(fit: Fit, points: list[Points]) -> float:
+    """The deviance of a point. It is at most about 1 where only scatter is left."""
+    return 2 * fit.cost(points) / sum(np.count_nonzero(each.weight) for each in points)
 
 
 def _ripples(line: LineShape, points: Points) -> list[Ripple]:
@@ -107,11 +117,11 @@ def _ripples(line: LineShape, points: Points) -> list[Ripple]:
     ripple = level - ndimage.gaussian_filter1d(padded, 5)[32:-32][cells]
     found, top = [], distance.max()
     while (band := distance <= top).sum() > 20:
-        spacing = min(span.step / 8, top / 64)
+        spacing = min(span.step / 16, top / 64)
         size = fft.next_fast_len(int(_PADDING * top / spacing), real=True)
         strength = -fft.rfft(np.bincount(np.rint(distance[band] / spacing).astype(int), ripple[band]), size).real
         delays = fft.rfftfreq(size, spacing)
-        strength[(delays < 1.7 / top) | (delays > min(line.longest, 0.5 / span.step))] = 0
+        strength[(delays < 1.7 / top) | (delays > min(line.longest, 1.5 / span.step))] = 0
         best = int(np.argmax(strength))
         # Against the scatter, or against the ripples themselves where they are what made it look large.
         significance = strength[best] / np.sqrt(band.sum() / 2 * min(points.variance, 2 * ripple[band].var()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.bins import Bins, gain
 from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
-from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
+from pymeasure_sdsh.analysis.traces.interpretation import Interpretation, without_spurs
 from pymeasure_sdsh.analysis.traces.lineshape import Own
 from pymeasure_sdsh.analysis.traces.spans import Source
 from pymeasure_sdsh.records.trace import Detector
@@ -20,6 +20,7 @@ _WIDEST = 0.25  # the standard deviation of log S_φ up to which an offset count
 _DIRECT = (0.25, 2.0)
 _NEAREST = 2.0  # resolutions from the carrier
 _FEWEST_BINS = 8
+_HANN_NEIGHBOURS = 0.4  # later stages expect neighbouring bins to share their scatter; points an RBW apart do not
 _BOTH_AVERAGINGS = 0.62  # times their difference: a standard deviation whose 95 % interval holds both, with a margin
 UNSURE_LEVEL = 0.6
 """The standard deviation of log S_φ (±5 dB at 95 %) for a peak detector, or a carrier that may have been missed."""
@@ -56,7 +57,7 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
     # The two sidebands' points, in pairs. Beside a tone the fit holds that tone's copy of the line.
     labels = np.unique(np.floor(distance[inside] / span.step + 0.25), return_inverse=True)[1]
     count = np.bincount(labels)
-    expected = np.where(points.spurs, shape.total, fit.shapes()[index].total)
+    expected = without_spurs(fit, index, points.spurs)
     ratio = np.where(points.spurs, span.power / expected, points.ratio(expected))
     frequency, ratio, floor, whole, weight = (
         np.bincount(labels, values[inside]) / count
@@ -68,8 +69,9 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
             np.where(points.spurs, 1 / points.variance, points.weight),
         )
     )
+    shared = 1 + _HANN_NEIGHBOURS * span.step / span.resolution
     bins = Bins.on_grid(frequency, ratio, 1.0, span.step)
-    bins = replace(bins, weight=weight * count, visibility=np.full(len(bins), max(shape.visibility, 0)))
+    bins = replace(bins, weight=weight * count / shared, visibility=np.full(len(bins), max(shape.visibility, 0)))
     laser, error = fit.laser(frequency), fit.laser_error(frequency)
     passed = gain(frequency, delay, np.where(frequency * delay < 0.5, 1, shape.visibility)) if delay else 1.0
     direct = _across_fringes(whole, frequency, delay) / _across_fringes(passed * laser + floor, frequency, delay)

@@ -160,9 +160,25 @@ def _prior(span: Span) -> tuple[np.ndarray, np.ndarray]:
         Own.FLOOR_BEND: (0.0, 0.1 + 0.5 * fractional),
         Own.IMAGE: (0.0, 1.0),
         Own.SECOND_IMAGE: (-1.0, 2.0),
+        Own.PICKUP: (-50.0, HELD),
     }
     mean, doubt = np.array([rows[each] for each in Own]).T
     return mean, doubt
+
+
+def with_pickup(fit: Fit, share: float) -> Fit:
+    """`fit` as a first guess, with a steady tone of about that `share` of the line's power at its centre."""
+    columns = [fit.columns(index)[Own.PICKUP - len(Own)] for index in range(len(fit.model.lines))]
+    parameters, mean, doubt = fit.parameters.copy(), fit.mean.copy(), fit.doubt.copy()
+    parameters[columns], mean[columns], doubt[columns] = np.log(share), np.log(share), 2.0
+    return replace(fit, parameters=parameters, mean=mean, doubt=doubt)
+
+
+def settled(fit: Fit, points: list[Points]) -> Fit:
+    """The mode, with the prior's stiffness adapted twice on the way."""
+    for _ in range(2):
+        fit = loosened(descend(fit, points))
+    return descend(fit, points)
 
 
 def descend(fit: Fit, points: list[Points], steps: int = 40) -> Fit:

@@ -38,6 +38,8 @@ class Own(IntEnum):
     IMAGE = 8
     """The log strength of the image behind the span's first mirror, and next of that behind its second."""
     SECOND_IMAGE = 9
+    PICKUP = 10
+    """The logarithm of a steady tone at the line's centre, such as the shifter's drive, against the line's power."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,8 @@ class LineShape:
             if offset < self.frequency[-1]:
                 decay += variance * (1 - np.cos(2 * np.pi * offset * lag))
         field = np.exp(-np.maximum(decay, 0)) * np.sinc(span.bucket * lag)
-        correlation = field * span.filter.autocorrelation(rbw * lag)
+        passed = span.filter.autocorrelation(rbw * lag)
+        correlation = field * passed
         offset = span.offset - own[Own.SHIFT] * span.rbw
         turn = np.exp(-2j * np.pi * offset[0] * lag)
         area = np.exp(own[Own.AREA] + own[Own.TILT] * self.position)
@@ -119,6 +122,8 @@ class LineShape:
         wide = max(rbw, span.bucket)
         steady = area * coherent * span.filter.response(offset / wide) / (span.filter.noise_bandwidth * wide)
 
+        pickup = area * np.exp(own[Own.PICKUP]) * self._transform(passed * np.sinc(span.bucket * lag), turn).clip(0)
+
         jacobian = None
         if derivatives:
             size = laser.coefficients.size
@@ -128,7 +133,8 @@ class LineShape:
             jacobian = np.zeros((size + 1 + len(Own), offset.size))
             jacobian[: size + 1] = self._transform(changes, turn) * area
             rows, wider = jacobian[size + 1 :], field * span.filter.autocorrelation(rbw * (1 + 1e-6) * lag)
-            rows[Own.AREA], rows[Own.TILT] = line + sum(images), line * self.position
+            rows[Own.AREA], rows[Own.TILT] = line + pickup + sum(images), line * self.position
+            rows[Own.PICKUP] = pickup
             rows[Own.SHIFT] = area * self._transform(correlation * lag, 2j * np.pi * span.rbw * turn)
             rows[Own.WIDTH] = area * self._transform((wider - correlation) * 1e6, turn)
             rows[Own.WANDER] = area * self._transform(-2 * wander * correlation, turn)
@@ -137,7 +143,9 @@ class LineShape:
                 rows[Own.IMAGE + index] = image
                 jacobian[:size] += design.T.toarray() * image
         floor = floor + sum(images)
-        return Shape(line + floor, floor, np.minimum(steady, line), area / 2, visibility, correlation, jacobian)
+        return Shape(
+            line + pickup + floor, floor, np.minimum(steady, line) + pickup, area / 2, visibility, correlation, jacobian
+        )
 
     def _gain(self, delay: float | None, frequency: np.ndarray, contrast: float = 1.0) -> np.ndarray:
         if not self.resolves(delay):

@@ -14,6 +14,7 @@ from pymeasure_sdsh.analysis.traces import checks
 from pymeasure_sdsh.analysis.traces.codes import Code
 from pymeasure_sdsh.analysis.traces.equivalent import equivalent_spectrum
 from pymeasure_sdsh.analysis.traces.interpretation import interpret
+from pymeasure_sdsh.analysis.traces.lineshape import Own
 from pymeasure_sdsh.analysis.traces.report import trace_fit
 from pymeasure_sdsh.analysis.traces.spans import Source, source_of, spans_of
 from pymeasure_sdsh.errors import AnalysisError, InputError
@@ -59,16 +60,14 @@ def measure_traces(
     each_span = [equivalent_spectrum(found, index) for index in range(len(spans))]
     spectra = [replace(each, stated_delay=stated, direct_gain=direct_gain) for each in each_span if each]
     if not spectra:
-        raise AnalysisError(
-            "The trace determines the noise at no offset: between the line's core and the floor it has too few points. "
-            "Widen the span if the line fills it. Otherwise narrow the RBW, average longer, or raise the beat's power.",
-            code=Code.UNDETERMINED,
-        )
+        raise checks.undetermined(found)
     fits = tuple(trace_fit(source, found, each_span) for source in sources)
     warnings += checks.of_fit(found, spectra)
     for index, span in enumerate(spans):
         warnings += [named(warning, span.source.record) for warning in checks.of_residuals(found, index)]
     warnings += [checks.unused(source) for source, fit in zip(sources, fits, strict=True) if fit.band is None]
+    if (pickup := max(np.exp(found.fit.own(index)[Own.PICKUP]) for index in range(len(spans)))) > 1e-6:
+        notes.append(f"A steady tone at the line's centre, {10 * np.log10(pickup):.0f} dBc, was left out as pick-up.")
     spectra[0] = replace(spectra[0], warnings=tuple(warnings), notes=tuple(notes))
     return spectra, fits
 

@@ -9,6 +9,7 @@ from scipy import ndimage, optimize
 from pymeasure_sdsh.analysis.traces.codes import Code
 from pymeasure_sdsh.analysis.traces.resolution import FILTERS, GAUSSIAN, Filter
 from pymeasure_sdsh.errors import AnalysisError
+from pymeasure_sdsh.records.trace import FINISHED
 from pymeasure_sdsh.units import si
 
 _LEAST_HEIGHT = 20.0  # times the lowest tenth of the trace, 13 dB: a lower peak has no wings to measure
@@ -67,6 +68,8 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
     for shape in FILTERS:
         # A window is as long as its FFT, or is padded to it. Four poles would also pass for a broad line's own shape.
         narrowest = 0.97 * shape.longest_lag * step / width if shape.is_window else _NARROWEST
+        if not rbw:  # a narrower filter than an FFT's narrowest cannot be told from its leakage
+            narrowest = max(narrowest, 0.8 * step / width)
         if narrowest < 1.3 and (rbw or shape is GAUSSIAN or shape.is_window):
             fits.append(_fit_filter(shape, offset, power[near], noise, max(narrowest, _NARROWEST)))
     best = min(fits, key=lambda fit: fit.misfit * (_CLEARLY_BETTER if fit.filter is GAUSSIAN else 1))
@@ -101,7 +104,7 @@ def _highest(frequency: np.ndarray, power: np.ndarray, carrier: float | None, rb
     if not inside.size or power[top] < _LEAST_HEIGHT * low or not inside[0] + 2 < top < inside[-1] - 2:
         raise AnalysisError(
             "The trace shows no line that stands 13 dB above its floor, away from its ends. Centre the span on the "
-            "beat, and widen it into the wings. If this is a finished noise spectrum, it needs no analysis.",
+            f"beat, and widen it into the wings. {FINISHED}",
             code=Code.NO_LINE,
         )
     return top
@@ -119,7 +122,7 @@ def _half_power(frequency: np.ndarray, power: np.ndarray, top: int, noise: float
         below = int(np.argmax(level[side] < 0)) or level[side].size - 1
         pair = [below, below - 1]
         edges.append(float(np.interp(0, level[side][pair], frequency[side][pair])))
-    return (edges[0] + edges[1]) / 2, max(edges[1] - edges[0], 0.5 * (frequency[1] - frequency[0]))
+    return (edges[0] + edges[1]) / 2, max(edges[1] - edges[0], 0.8 * (frequency[1] - frequency[0]))
 
 
 def _fit_filter(shape: Filter, offset: np.ndarray, power: np.ndarray, noise: float, narrowest: float) -> _FilterFit:

@@ -13,8 +13,8 @@ from pymeasure_sdsh.records.trace import Averaging
 _NOISE_LOSS = {Averaging.POWER: 0.0, Averaging.LOG: np.euler_gamma, Averaging.VOLTAGE: np.log(4 / np.pi)}
 """The logarithm of the factor by which noise reads low: 2.51 dB for decibels, and 1.05 dB for volts."""
 _SYSTEMATIC = 0.01  # no point is trusted to better than this share
-_TOP_ERROR = 0.02  # of a real filter's top against the model's
-_SKIRT_ERROR = 0.06  # is added to it for each factor of e down the skirt
+_TOP_ERROR = 0.005  # of a real filter's top against the model's
+_SKIRT_ERROR = 0.05  # is added to it for each factor of e down the skirt
 _MISSED_ERROR = 1.0  # of a lone point that may not be the carrier's top
 _BLOCK = 4  # resolutions: residuals further apart than this are independent
 

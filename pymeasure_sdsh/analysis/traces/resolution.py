@@ -63,6 +63,7 @@ GAUSSIAN = Filter(
     2.8,
     np.sqrt(np.pi / np.log(2)) / 2,
 )
+RECTANGULAR = _window("rectangular", 1.0)
 FILTERS = (
     GAUSSIAN,
     Filter("four-pole", lambda offset: (1 + (offset / _POLE) ** 2) ** -4, _four_poles, 5.0, 5 * np.pi * _POLE / 16),
@@ -71,5 +72,5 @@ FILTERS = (
     _window("blackman", 0.42, 0.5, 0.08),
     _window("blackman-harris", 0.35875, 0.48829, 0.14128, 0.01168),
     _window("flat-top", 0.21557895, 0.41663158, 0.277263158, 0.083578947, 0.006947368),
-    _window("rectangular", 1.0),
+    RECTANGULAR,
 )

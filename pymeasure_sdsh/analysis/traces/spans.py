@@ -8,7 +8,7 @@ from scipy import ndimage, signal
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.analysis.traces.codes import Code
 from pymeasure_sdsh.analysis.traces.peak import Peak, find_peak, scatter
-from pymeasure_sdsh.analysis.traces.resolution import GAUSSIAN, Filter
+from pymeasure_sdsh.analysis.traces.resolution import GAUSSIAN, RECTANGULAR, Filter
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.records.trace import Averaging, Detector, Trace
 
@@ -73,7 +73,9 @@ class Span:
 
     @property
     def scatter(self) -> float:
-        return scatter(self.power, round(1.5 * self.resolution / self.step))
+        """Of a point's logarithm. Fringes a few points long add to it at some distances, and not at others."""
+        nearest = round(1.5 * self.resolution / self.step)
+        return min(scatter(self.power, lag) for lag in range(nearest, nearest + 4))
 
 
 def source_of(record: str, trace: Trace, settings: Settings) -> Source:
@@ -84,6 +86,12 @@ def source_of(record: str, trace: Trace, settings: Settings) -> Source:
             "The line stands on a single point of the trace, so its shape does not show the RBW, which sets the "
             "result's scale. State `rbw`, or better, take the trace with a step below the RBW.",
             code=Code.RBW_NEEDED,
+        )
+    if peak.filter is RECTANGULAR:
+        raise AnalysisError(
+            "The carrier has the shape of an FFT's rectangular window, whose leakage hides the sidebands. Take the "
+            "FFT with the Hann or the Blackman-Harris window.",
+            code=Code.UNDETERMINED,
         )
     shown = peak.filter and (not stated or peak.width < (1 - _RBW_TOLERANCE) * stated)
     averaging = Averaging(settings.averaging) if settings.averaging else trace.averaging

@@ -7,7 +7,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records.readers.headings import hertz
-from pymeasure_sdsh.records.trace import Trace
+from pymeasure_sdsh.records.trace import FINISHED, Trace
 from pymeasure_sdsh.records.traces.codes import Code
 
 _SQUARED = r"(?:\*\*2|\^2|2)"
@@ -45,7 +45,7 @@ def trace_from(
     """A trace from levels in `unit` (decibels, watts or volts; empty if unknown), and warnings about that unit."""
     if _FINISHED.fullmatch(unit):
         raise InputError(
-            f"it is in {unit}: a finished noise spectrum, not the trace of a beat. It needs no analysis.",
+            f"it is in {unit}, so it is not the trace of a beat. {FINISHED}",
             code=Code.NO_TRACE,
         )
     values, warnings = np.asarray(values, float), []

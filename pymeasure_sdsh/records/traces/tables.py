@@ -52,8 +52,8 @@ def find_tables(lines: list[str]) -> list[Table]:
                 units = [row[place + 1] if _UNIT.fullmatch(row[place + 1]) else "" for place in places]
                 units = ["" if cells.is_number(unit) else unit for unit in units]
                 tables.append(Table(lines[header_start:start], separator, places, units, values))
-            header_start = end
-        start = end
+            header_start = int(end)
+        start = int(end)
     return tables
 
 
