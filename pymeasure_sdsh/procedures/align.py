@@ -110,7 +110,7 @@ def align(
         bench.set_rf(rf_frequency, rf_power)
         bench.select_delay(name, progress)
         last: dict[str, Reading] = {}
-        fringes = {name: _FringeFit() for name in config.channel_names}
+        fringes = {name: _FringeFit(len(config.channel_names)) for name in config.channel_names}
         while True:
             if autorange and (not last or any(old.clips or old.fill < _LEAST_FILL for old in last.values())):
                 _fit_range(bench, progress)
@@ -124,8 +124,8 @@ def align(
 class _FringeFit:
     """The fit takes longer than all the rest of a reading, so it rests in between, and its last answer stands."""
 
-    def __init__(self) -> None:
-        self._due, self._visible = 0.0, 0
+    def __init__(self, detectors: int) -> None:
+        self._detectors, self._due, self._visible = detectors, 0.0, 0
         self._delay: float | None = None
 
     def add_to(self, reading: Reading) -> Reading:
@@ -136,10 +136,10 @@ class _FringeFit:
             offsets, psd = reading.phase_spectrum
             try:
                 found = analysis.estimate_delay(quantity(offsets, "Hz"), quantity(psd, "rad**2/Hz"))
-                self._visible, self._delay = found.visible, found.delay.m_as("s")
+                self._visible, self._delay = found.visible, None if found.delay is None else found.delay.m_as("s")
             except (AnalysisError, InputError):  # a quiet laser or a short delay has no fringe
                 self._visible, self._delay = 0, None
-            self._due = start + (1 + _FIT_REST) * (time.monotonic() - start)
+            self._due = start + self._detectors * (1 + _FIT_REST) * (time.monotonic() - start)
         return replace(reading, fringes=self._visible, delay=self._delay)
 
 

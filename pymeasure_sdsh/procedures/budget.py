@@ -37,7 +37,7 @@ def limits(result: Result) -> Iterator[tuple[float, str]]:
         side = "above" if margin >= 0 else "below"
         text = f"{level:.0f} dBc/Hz, set by {name}. The laser lies {abs(margin):.0f} dB {side} it."
         if margin < MARGIN:
-            before_first_null = largest == "detection" and decade * result.delay.m_as("s") < 0.1
+            before_first_null = largest == "detection" and decade * _delay(result) < 0.1
             text += f" {cure}" + (" So would a longer delay." if before_first_null else "")
         yield decade, text
 
@@ -47,7 +47,7 @@ def generator_advice(result: Result, record: Record) -> str | None:
     if record.drive_channel or record.background:
         return None
     frequency = result.spectrum.frequency.m_as("Hz")
-    gain = 4 * np.sin(np.pi * frequency * result.delay.m_as("s")) ** 2
+    gain = 4 * np.sin(np.pi * frequency * _delay(result)) ** 2
     measured = gain * result.spectrum.phase_noise.m_as("rad**2/Hz")
     at_risk = [
         si(decade, "Hz")
@@ -61,6 +61,11 @@ def generator_advice(result: Result, record: Record) -> str | None:
         f"{', '.join(at_risk)}. Record a copy of the drive (calibration.drive_channel), "
         "or a background (`sdsh background`)."
     )
+
+
+def _delay(result: Result) -> float:
+    assert result.delay is not None  # a bench is an interferometer
+    return float(result.delay.m_as("s"))
 
 
 def _decades(result: Result) -> Iterator[tuple[float, np.ndarray]]:

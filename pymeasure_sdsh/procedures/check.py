@@ -109,7 +109,7 @@ def _of_channel(record: Record, channel: Channel, progress: Progress) -> Iterato
 
 
 def _of_result(result: Result, record: Record, channel: Channel) -> Iterator[Finding]:
-    assert result.beat
+    assert result.beat and result.carrier is not None
     warnings = {warning.code: warning for warning in map(Notice.of, result.warnings)}
     yield _level(result.beat, record.metadata["bench"]["ranges"][channel.name]["span_v"])
     yield _clipping(result.beat.clipped, Code.CLIPPED in warnings)
@@ -166,6 +166,7 @@ def _carrier(carrier: float, rate: float, drive: float) -> Finding:
 
 
 def _fringes(fringes: Fringes, overruled: bool) -> Iterator[Finding]:
+    assert fringes.delay is not None
     delay = fringes.delay.m_as("s")
     if fringes.delay_uncertainty is None:
         text = f"None is visible, so the stated delay of {si(delay, 's')} is unchecked."

@@ -84,8 +84,10 @@ class Optics(Model):
     def response(self, f: Any) -> np.ndarray:
         """The detection chain's complex gain at `f` in Hz."""
         gain = np.ones(np.shape(f), complex)
-        for part in filter(None, (self.low_pass, self.band_pass)):
-            gain *= part.gain(f)
+        if self.low_pass:
+            gain *= self.low_pass.gain(f)
+        if self.band_pass:
+            gain *= self.band_pass.gain(f)
         return gain
 
     def beat_amplitude(self, rf_power: float) -> float:
@@ -146,7 +148,7 @@ class Exposure:
         self._at_generator, self._at_aofs = self._rf_noise(0.0), self._rf_noise(optics.acoustic_delay)
         self._filtered = None
         if self._slow:
-            self._amplitude *= abs(optics.response(self._carrier))
+            self._amplitude *= float(np.abs(optics.response(self._carrier)))
         elif optics.low_pass or optics.band_pass:
             self._filtered = Filtered(self._beat, self._sampled_response)
 
