@@ -15,7 +15,7 @@ from qtpy import QtCore, QtWidgets
 from pymeasure_sdsh.gui import SdshWindow
 
 SAMPLES = sys.argv[1] if len(sys.argv) > 1 else "100 M"
-MOST_STALL, MOST_ABORT = 0.5, 1.0
+MOST_STALL, MOST_ABORT, LEAST_UPDATES = 0.5, 1.0, 2.0
 
 
 def run(window, abort_at=None):
@@ -45,6 +45,19 @@ def run(window, abort_at=None):
     return stalls, reports, aborted and last - aborted
 
 
+def updates_a_second(window, count=20):
+    """Of the Align tab, once the bench is open and ranged."""
+    tab, times = window.align_tab, {}
+    window.tabs.setCurrentWidget(tab)
+    tab.button.click()
+    while window.task.is_running() and tab.updates <= count:
+        QtWidgets.QApplication.processEvents(QtCore.QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        times.setdefault(tab.updates, time.monotonic())
+    window.task.stop_and_wait()
+    first, last = sorted(times)[1], max(times)
+    return (last - first) / (times[last] - times[first])
+
+
 def main():
     application = QtWidgets.QApplication([])
     with tempfile.TemporaryDirectory() as folder:
@@ -62,8 +75,10 @@ def main():
             print(f"  longest silence in {stage}: {seconds:.2f} s")
         unwinding = run(window, "Transferring")[2]
         print(f"Abort during the transfer: {unwinding:.2f} s")
+        updates = updates_a_second(window)
+        print(f"Align: {updates:.1f} updates a second")
         window.close()
-    return max(stalls) > MOST_STALL or max(unwinding, *silences.values()) > MOST_ABORT
+    return max(stalls) > MOST_STALL or max(unwinding, *silences.values()) > MOST_ABORT or updates < LEAST_UPDATES
 
 
 if __name__ == "__main__":

@@ -362,6 +362,7 @@ class SdshWindow(ManagedWindowBase):
         if self.selected() in (None, self._followed):
             self._select(experiment)
         self._display.show_selection()
+        self._refresh()
 
     def _refresh(self) -> None:
         manager, waiting = self.manager, self.manager.waiting()
