@@ -76,10 +76,13 @@ def test_a_campaign_that_is_killed_again_and_again_ends_with_the_same_runs(bench
 
 
 def test_the_rf_is_put_back_even_if_no_record_is_left_to_take(bench, plan, tmp_path, monkeypatch):
+    def break_the_generator_once_the_rf_is_on(stage, done):
+        if bench.rf.on:
+            patch.setattr(RfDrive, "_restore", lambda *arguments: 1 / 0)
+            patch.setattr("pymeasure_sdsh.instruments.rf.switch_off", lambda *arguments: 1 / 0)
+
     with monkeypatch.context() as patch, pytest.raises(InstrumentError, match="RF could not be put back"):
-        patch.setattr(RfDrive, "_restore", lambda *arguments: 1 / 0)
-        patch.setattr("pymeasure_sdsh.instruments.rf.switch_off", lambda *arguments: 1 / 0)
-        run_campaign(plan(bench), tmp_path)
+        run_campaign(plan(bench), tmp_path, progress=break_the_generator_once_the_rf_is_on)
     assert bench.rf.on
     index = run_campaign(plan(bench), tmp_path)
     assert not bench.rf.on and index["attempts"][0] == 1 and "not released" in index["warnings"][0]
