@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from pyvisa import VisaIOError
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
-from pymeasure_sdsh.instruments.config import Connection
+from pymeasure_sdsh.instruments.connection import Connection
 from pymeasure_sdsh.instruments.scpi import TransientError, is_timeout
 from pymeasure_sdsh.instruments.transport.codes import Code
 from pymeasure_sdsh.instruments.transport.visa import connect_options, with_deadlines

@@ -24,6 +24,8 @@ LEAST_RATE = 1e5
 """In S/s. Below it, the error of the two instruments' clocks could move the folded beat too far."""
 _STEP = 200
 """The most by which a record is longer than the one before, so that they overlap where little has folded."""
+_RATE_ROUNDING = 2.5
+"""A scope whose rates come in steps may sample this much faster than it was asked to, and for that much less time."""
 _BEST_PLACE = 0.22
 """As a share of the rate: near a quarter, where the sidebands reach furthest, with no low harmonic on the beat."""
 _PLACES = (0.09, 0.42)
@@ -62,7 +64,9 @@ def slow_durations(duration: float, lowest_offset: float) -> list[float]:
             f"record of {PERIODS / LOWEST_OFFSET:.0f} s. Check the unit, as in '1 Hz'."
         )
     ratio = PERIODS / lowest_offset / duration
-    steps = max(math.ceil(math.log(ratio, _STEP) - 1e-9), 0)
+    if ratio < 1 / _RATE_ROUNDING:
+        return []
+    steps = max(math.ceil(math.log(ratio, _STEP) - 1e-9), 1)
     return [duration * ratio ** (step / steps) for step in range(1, steps + 1)]
 
 

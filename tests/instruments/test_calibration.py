@@ -134,7 +134,8 @@ def test_any_drive_can_be_placed_within_its_limits(drive, duration, samples, pas
 
 
 @pytest.mark.parametrize(
-    ("duration", "lowest", "expected"), [(0.04, 1e3, []), (0.04, 1, [4.5]), (4.5e-4, 1, [0.045, 4.5])]
+    ("duration", "lowest", "expected"),
+    [(0.04, 1e3, []), (0.04, 150, [0.03]), (0.04, 1, [4.5]), (4.5e-4, 1, [0.045, 4.5])],
 )
 def test_the_ladder_of_durations(duration, lowest, expected):
     assert slow_durations(duration, lowest) == pytest.approx(expected)
