@@ -16,7 +16,11 @@ class Code(StrEnum):
     SAME_SAMPLES = "same-samples"
     NO_FRINGE = "no-fringe"
     BELOW_FLOOR = "below-floor"
+    RESPONSE_MISSES_BEAT = "response-misses-beat"
+    NOT_THE_DRIVE = "not-the-drive"
+    BAD_BACKGROUND = "bad-background"
     # Warnings about the samples
+    RESPONSE_TOO_NARROW = "response-too-narrow"
     SAMPLE_RATE_OVERRULED = "sample-rate-overruled"
     CARRIER_OFF_DRIVE = "carrier-off-drive"
     CLIPPED = "clipped"
@@ -41,7 +45,11 @@ class Code(StrEnum):
     FILTER_ROLL_OFF = "filter-roll-off"
     FRINGE_MISFIT = "fringe-misfit"
     FEATURE_ON_POLE = "feature-on-pole"
+    SECOND_PATH = "second-path"
+    BENCH_PHASE_NOISE = "bench-phase-noise"
+    FOLDED_NOISE = "folded-noise"
     # Warnings about the result
+    FIBRE_NOISE = "fibre-noise"
     GRID_EDGE = "grid-edge"
     REGRESSION_MISFIT = "regression-misfit"
     OBSERVATION_TOO_LONG = "observation-too-long"

@@ -10,14 +10,16 @@ from pymeasure_sdsh.analysis import checks
 from pymeasure_sdsh.analysis.beats.channels import find_beats
 from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
 from pymeasure_sdsh.analysis.beats.survey import Survey
+from pymeasure_sdsh.analysis.calibration import Calibration
 from pymeasure_sdsh.analysis.fitting.delay import Candidate, find_delay
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.origin import Origin
+from pymeasure_sdsh.analysis.result import TraceFit
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import Record, open_record
+from pymeasure_sdsh.records import Record, Trace, open_record
 
 
 @dataclass
@@ -36,18 +38,30 @@ class Group:
         return stated is not None or not (self.found or other.found)
 
 
-def measure_all(records: Any, settings: Settings, progress: Progress) -> tuple[list[Group], list[Origin]]:
+@dataclass(frozen=True)
+class Measurements:
+    groups: list[Group]
+    origins: list[Origin]
+    traces: tuple[TraceFit, ...]
+
+
+def measure_all(records: Any, settings: Settings, progress: Progress) -> Measurements:
     """Measure a path, Record or array, or a list of them, with one record open at a time."""
     sources, groups = _as_list(records), list[Group]()
-    origins = []
+    origins, with_traces, calibration = [], [], Calibration(settings)
     earlier_beats: list[Survey] = []
-    for index, source in enumerate(sources):
+    for source in sources:
+        index = len(origins) - len(with_traces)
         report = part(progress, index / len(sources), (index + 1) / len(sources))
         with opened(source, settings, report) as record:
-            name = record.path.name if record.path else f"record {index + 1}"
+            name = record.path.name if record.path else f"record {len(origins) + 1}"
             origins.append(Origin.of(record))
+            calibration.check_applies_to(record)
+            if record.traces:  # those of several spans are fitted together
+                with_traces.append(record)
+                continue
             try:
-                measured = _measure(record, settings, earlier_beats, report)
+                measured = _measure(calibration.applied_to(record), calibration, earlier_beats, report)
             except AnalysisError as error:
                 raise error.about(name) if len(sources) > 1 else error from None
         warnings = [*map(Notice.of, record.warnings), *measured.warnings]
@@ -59,7 +73,13 @@ def measure_all(records: Any, settings: Settings, progress: Progress) -> tuple[l
             warnings=tuple(warning.about(name) if len(sources) > 1 else warning for warning in warnings),
         )
         _add(groups, Group(measured, find_delay(measured)))
-    return groups, origins
+    if not with_traces:
+        return Measurements(groups, origins, ())
+    from pymeasure_sdsh.analysis.traces.measure import measure_traces  # its parts of SciPy are slow to import
+
+    report = part(progress, 1 - len(with_traces) / len(sources), 1)
+    spectra, fits = measure_traces(with_traces, settings, direct_gain(settings), report)
+    return Measurements([*groups, *(Group(measured, None) for measured in spectra)], origins, fits)
 
 
 @contextmanager
@@ -67,7 +87,11 @@ def opened(source: Any, settings: Settings, progress: Progress) -> Iterator[Reco
     """A path, Record or array as a Record. Only one that is opened here is closed."""
     with ExitStack() as stack:
         if isinstance(source, str | PathLike):
-            yield stack.enter_context(open_record(source, sample_rate=settings.sample_rate, progress=progress))
+            yield stack.enter_context(
+                open_record(source, sample_rate=settings.sample_rate, kind=settings.kind, progress=progress)
+            )
+        elif isinstance(source, Trace):
+            yield Record((), "trace", traces=(source,))
         else:
             yield source if isinstance(source, Record) else Record.from_array(source, settings.sample_rate)
 
@@ -92,13 +116,18 @@ def _as_list(records: Any) -> list[Any]:
     return list(records) if several else [records]
 
 
-def _measure(record: Record, settings: Settings, earlier_beats: list[Survey], progress: Progress) -> MeasuredSpectrum:
+def _measure(
+    record: Record, calibration: Calibration, earlier_beats: list[Survey], progress: Progress
+) -> MeasuredSpectrum:
+    settings = calibration.settings
     progress("Finding the beat", 0.0)
     beats = find_beats(record, settings).on_grid_of(earlier_beats)
     if all(known.carrier != beats.surveys[0].carrier for known in earlier_beats):
         earlier_beats.append(beats.surveys[0])
     measured, demodulation = measure_beat(record, beats, settings, progress)
-    return replace(measured, warnings=tuple(checks.of_samples(record, beats, demodulation, measured)))
+    warnings = tuple(checks.of_samples(record, beats, demodulation, measured))
+    measured = replace(measured, warnings=warnings, wavelength=record.wavelength_m)
+    return calibration.with_background(measured, record, beats, lambda stage, _: progress(stage, 1.0))
 
 
 def _add(groups: list[Group], new: Group) -> None:

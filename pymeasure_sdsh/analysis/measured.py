@@ -3,7 +3,7 @@
 Every kind of input ends in a `MeasuredSpectrum`, and no later stage asks where it came from.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Self
@@ -44,6 +44,15 @@ class Quadratures:
 
 
 @dataclass(frozen=True)
+class Excerpt:
+    """An unspoilt stretch of the beat, sampled at `rate` in Hz: its phase in rad about the carrier, and its amplitude."""
+
+    rate: float
+    phase: np.ndarray
+    amplitude: np.ndarray
+
+
+@dataclass(frozen=True)
 class Tone:
     frequency: float
     power: float
@@ -51,7 +60,8 @@ class Tone:
     resolution: float
     skirt: float
     """The distance from it within which the bins are disturbed."""
-    one_sided: bool = False
+    of_detection: bool = False
+    """True for one that is not the laser's: it lies on one side of the carrier only, or in the background too."""
     harmonic: int | None = None
     """The order of the beat's harmonic that has folded here."""
 
@@ -60,12 +70,26 @@ class DelaySource(Enum):
     """What a fit's delay rests on."""
 
     FRINGES = auto()
+    OTHER_RECORD = auto()
+    """The fringes of a faster record of the same interferometer."""
     STATED = auto()
     """No fringe is visible."""
     CONTRADICTED = auto()
     """The stated delay was used, though it would make nulls that are not there."""
     NONE = auto()
     """There is no interferometer."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a beat was sampled, which says what folds into its spectrum."""
+
+    rate: float
+    carrier: float
+    """As it lies in the samples, in Hz."""
+    iq: bool
+    chain_gain: Callable[[np.ndarray], np.ndarray] | None = None
+    """The detection chain's complex gain at offsets from the carrier, where it is known."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +123,15 @@ class MeasuredSpectrum:
     """The beat's frequency, unfolded where it is known to lie above Nyquist."""
     beat: Beat | None = None
     quadratures: Quadratures | None = None
+    excerpt: Excerpt | None = None
     dark_floor: tuple[np.ndarray, np.ndarray] | None = None
     """Offsets, and the S_ε that the detector's dark noise makes there."""
+    floor_shape: tuple[np.ndarray, np.ndarray] | None = None
+    """Offsets, and S_ε there up to a factor, where a correction has made the floor other than flat."""
+    bench_tones: tuple[Tone, ...] = ()
+    """Those that a background record shows."""
+    wavelength: float | None = None
+    sampling: Sampling | None = None
     harmonics: Mapping[int, float] = field(default_factory=dict)
     """The offset to which sampling folds each harmonic of the beat."""
     sampled_from: float = np.inf

@@ -6,9 +6,9 @@ from threadpoolctl import threadpool_limits
 
 from pymeasure_sdsh.analysis import checks
 from pymeasure_sdsh.analysis.filters.pse import equalize_spectra
-from pymeasure_sdsh.analysis.fitting.delay import find_delay
-from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes, fuse
-from pymeasure_sdsh.analysis.inputs import Group, measure_all, part
+from pymeasure_sdsh.analysis.fitting.fringes import fuse
+from pymeasure_sdsh.analysis.fitting.several import fit_each
+from pymeasure_sdsh.analysis.inputs import measure_all, part
 from pymeasure_sdsh.analysis.measured import pooled_beat
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.merit.limits import read_limit
@@ -16,7 +16,6 @@ from pymeasure_sdsh.analysis.merit.quoting import quoted
 from pymeasure_sdsh.analysis.origin import with_origins
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress, silent
 
 
@@ -29,8 +28,10 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
     settings = with_changes(settings, changes)
     limit_line = read_limit(settings.limit) if settings.limit else None  # a bad file fails before the long work
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are busy
-        groups, origins = measure_all(records, settings, part(progress, 0.0, 0.8))
-        spectra = _fit_each(groups, settings, part(progress, 0.8, 0.9))
+        inputs = measure_all(records, settings, part(progress, 0.0, 0.8))
+        spectra = fit_each(
+            [(group.measured, group.found) for group in inputs.groups], settings.floor, part(progress, 0.8, 0.9)
+        )
         progress("Equalising", 0.9)
         fit = fuse(spectra)
         filtered = equalize_spectra(spectra, fit, settings, part(progress, 0.9, 0.98))
@@ -46,6 +47,9 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         spectrum=filtered.spectrum,
         fringes=report.fringes_by_delay(spectra, filtered.band[1]),
         beat=pooled_beat(measured),
+        budget=filtered.budget,
+        second_paths=report.second_paths(spectra),
+        traces=inputs.traces,
         spurs=spurs,
         linewidth=linewidth,
         stability=stability,
@@ -54,18 +58,4 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         warnings=checks.shown(warnings, filtered.band),
         notes=tuple(dict.fromkeys([*(note for each in measured for note in each.notes), *notes, *filtered.notes])),
     )
-    return quoted(with_origins(result, origins), limit_line)
-
-
-def _fit_each(groups: list[Group], settings: Settings, progress: Progress) -> list[FittedSpectrum]:
-    spectra = []
-    for index, group in enumerate(groups):
-        found = group.found
-        if not found and len(group.measured.records) > 1:  # their mean may show fringes that no single record does
-            found = find_delay(group.measured)
-        try:
-            share = part(progress, index / len(groups), (index + 1) / len(groups))
-            spectra.append(fit_fringes(group.measured, found, settings.floor, share))
-        except AnalysisError as error:
-            raise error.about(group.measured.records[0]) if len(groups) > 1 else error from None
-    return spectra
+    return quoted(with_origins(result, inputs.origins), limit_line)

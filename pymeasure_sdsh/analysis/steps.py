@@ -56,6 +56,8 @@ class Equalized:
 def demodulate(record: Any, **settings: Any) -> Phase:
     """The phase of one channel of a path, Record or array. Unlike `analyze`, this holds all of it in memory."""
     chosen = with_changes(None, settings)
+    if chosen.response or chosen.drive_channel or chosen.background:
+        raise InputError("demodulate gives the phase as it was recorded. Only analyze applies a calibration.")
     with opened(record, chosen, silent) as source:
         beats = find_beats(source, chosen)
         channels = beats.channels

@@ -26,6 +26,8 @@ class Beats:
     named: bool
     """Whether the user said where the beat is."""
     notes: tuple[str, ...] = ()
+    drive: Channel | None = None
+    """The channel with a copy of the AOFS's drive."""
 
     def on_grid_of(self, earlier: list[Survey]) -> Self:
         """With the carrier of an earlier record of the same beat, so that the two can be averaged bin by bin."""
@@ -46,11 +48,14 @@ class Beats:
 def find_beats(record: Record, settings: Settings) -> Beats:
     """The channels that `settings` name, a bench's two detectors, or else the one channel that holds a beat."""
     channels = tuple(record.channel(name) for name in settings.channels)
-    if not channels and "bench" in record.metadata and len(record.channels) == 2:
-        channels = record.channels  # a bench stores two channels only if it has two detectors
-    if not channels and len(record.channels) > 1:
-        return _only_beat(record, settings)
-    return _surveyed(channels or record.channels, settings)
+    drive = record.channel(record.drive_channel) if record.drive_channel else None
+    others = tuple(channel for channel in record.channels if channel is not drive)
+    if not others or any(channel is drive for channel in channels):
+        raise InputError("`drive_channel` names the channel that holds the beat.", code=Code.NOT_THE_DRIVE)
+    if not channels and "bench" in record.metadata and len(others) == 2:
+        channels = others  # a bench stores two such channels only if it has two detectors
+    beats = _surveyed(channels or others, settings) if channels or len(others) == 1 else _only_beat(others, settings)
+    return replace(beats, drive=drive and conditioned(drive))
 
 
 def conditioned(channel: Channel) -> Channel:
@@ -93,9 +98,9 @@ def _surveyed(channels: tuple[Channel, ...], settings: Settings) -> Beats:
     return Beats(channels, surveys, named=settings.carrier is not None)
 
 
-def _only_beat(record: Record, settings: Settings) -> Beats:
+def _only_beat(channels: tuple[Channel, ...], settings: Settings) -> Beats:
     found, errors = [], []
-    for channel in record.channels:
+    for channel in channels:
         try:
             found.append(_surveyed((channel,), settings))
         except AnalysisError as error:
@@ -107,7 +112,8 @@ def _only_beat(record: Record, settings: Settings) -> Beats:
     if len(strong) > 1:
         names = ", ".join(f"{each.channels[0].name} ({si(each.surveys[0].carrier, 'Hz')})" for each in strong)
         raise InputError(
-            f"Several channels hold a beat: {names}. Name one with `channels`, or two for a cross-spectrum.",
+            f"Several channels hold a beat: {names}. Name one with `channels`, or two for a cross-spectrum. If one is "
+            "a copy of the AOFS's drive, name it with `drive_channel`.",
             code=Code.SEVERAL_BEATS,
         )
     note = f"Channel {strong[0].channels[0].name} was analysed: it is the only one that holds a beat."

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import fft, special
 
 from pymeasure_sdsh.analysis.beats import decimation
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
+from pymeasure_sdsh.analysis.beats.response import Equalizer
 from pymeasure_sdsh.analysis.beats.screening import CELL, count_clipped
 from pymeasure_sdsh.analysis.beats.survey import Survey
 from pymeasure_sdsh.analysis.beats.welch import ROWS
@@ -43,12 +44,40 @@ class Baseband:
     inspected: int
 
 
-class Demodulator:
+class Converted:
+    """A source of baseband. This one passes on another's, and a subclass corrects it or makes its own."""
+
+    def __init__(self, inner: "Converted") -> None:
+        self.inner = inner
+        self.rate: float = inner.rate
+        self.band: float = inner.band
+        self.snr: float = inner.snr
+        self.carrier: float = inner.carrier
+        self.outputs: int = inner.outputs
+
+    def batches(self) -> Iterator[range]:
+        return self.inner.batches()
+
+    def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
+        return self.inner.baseband(index, channel, segment, blocks)
+
+
+class Demodulator(Converted):
     """A filter that is flat to `band` on either side of the carrier, at a `rate` just high enough for it."""
 
-    def __init__(self, beats: Sequence[Survey], samples: int, max_frequency: float | None = None) -> None:
+    def __init__(
+        self,
+        beats: Sequence[Survey],
+        samples: int,
+        max_frequency: float | None = None,
+        equalizer: Equalizer | None = None,
+        drive: Survey | None = None,
+    ) -> None:
+        """`beats` are the detectors', which share a carrier. A copy of the `drive` is the last channel."""
         beat = replace(min(beats, key=lambda found: found.snr(1.0)), carrier=beats[0].carrier)
-        widest = min(_PASSBAND * beat.max_offset, max_frequency or math.inf)
+        lines = [replace(each, carrier=beat.carrier) for each in beats] + ([drive] if drive else [])
+        widest = _PASSBAND * min(line.max_offset for line in lines)
+        widest = min(widest, max_frequency or math.inf, equalizer.band if equalizer else math.inf)
         quiet = max(_PASSBAND * beat.snr(1.0) / SAFE_SNR, 8 * beat.width)
         quiet = 2 ** (math.floor(2 * math.log2(quiet)) / 2)  # in steps, so that repeated records share a grid
         self.band = widest if max_frequency else min(widest, quiet)
@@ -56,9 +85,11 @@ class Demodulator:
         """Whether the band was cut to keep the phase from slipping."""
         stop = self.band / _PASSBAND
         self.snr = beat.snr((self.band + stop) / 2)
+        if equalizer:
+            self.snr /= float(equalizer.noise_boost(np.linspace(0, self.band, 256)).mean())
 
         # A beat far below the sample rate is brought down first, which keeps the FFTs small.
-        factor = int(decimation.FLAT * beat.rate / (abs(beat.carrier) + stop))
+        factor = int(decimation.FLAT * beat.rate / (max(abs(line.carrier) for line in lines) + stop))
         self._factor = factor if factor >= 4 else 1
         rate = beat.rate / self._factor
         available = samples if self._factor == 1 else samples // self._factor - decimation.TAPS + 1
@@ -81,30 +112,38 @@ class Demodulator:
                 "Raise `max_frequency`, the beat's level, or its distance from 0 Hz and Nyquist.",
                 code=Code.BAND_TOO_NARROW,
             )
-        self._shift = round(beat.carrier / step)
-        self.carrier = self._shift * step
+        self._shifts = [round(line.carrier / step) for line in lines]
+        self.carrier = self._shifts[0] * step
         """The frequency that is taken out of the phase."""
         first_tap = (decimation.TAPS * self._factor - 1) / 2 / beat.rate if self._factor > 1 else 0.0
-        self._first_turns = self.carrier * first_tap
+        self._first_turns = [shift * step * first_tap for shift in self._shifts]
         self.start = first_tap + self._size // _MARGIN / rate
         """The time of the first output."""
 
-        offsets = np.arange(-self._kept // 2, self._kept // 2)
-        beyond = np.abs(offsets * step + self.carrier - beat.carrier) - (self.band + stop) / 2
-        gain = special.erfc(beyond / sigma / 2**0.5) / 2 * self._kept / self._size
-        # Bins that a real signal lacks lie where the filter has closed, so any bin can stand in for them.
-        wanted = self._shift + offsets
-        self._wanted = fft.ifftshift(wanted % self._size if beat.iq else np.clip(wanted, 0, self._size // 2))
-        self._gains = [
-            fft.ifftshift(gain / math.sqrt(found.power / (1 if beat.iq else 2))).astype(np.complex64) for found in beats
-        ]
-        self._iq = beat.iq
+        bins = fft.ifftshift(np.arange(-self._kept // 2, self._kept // 2))
+        self._iq, self._wanted, self._offsets, self._gains = beat.iq, [], [], []
+        for line, shift in zip(lines, self._shifts, strict=True):
+            # Bins that a real signal lacks lie where the filter has closed, so any bin can stand in for them.
+            self._wanted.append((shift + bins) % self._size if beat.iq else np.clip(shift + bins, 0, self._size // 2))
+            self._offsets.append((shift + bins) * step - line.carrier)
+            edge = special.erfc((np.abs(self._offsets[-1]) - (self.band + stop) / 2) / sigma / 2**0.5) / 2
+            scale = self._kept / self._size / math.sqrt(line.power / (1 if beat.iq else 2))
+            self._gains.append((edge * scale).astype(np.complex64))
+        if equalizer:
+            for index in range(len(beats)):
+                self.correct(index, lambda offset: equalizer.inverse(np.clip(offset, -stop, stop)))
+
+    def correct(self, index: int, gain: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Multiply a channel's transform by a complex `gain` of the offset in Hz. It must vary slowly."""
+        self._gains[index] *= gain(self._offsets[index])
 
     def batches(self) -> Iterator[range]:
         """The blocks of one segment, in tasks."""
         count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
         size = max(BATCH // (self._size * self._factor), ROWS if self._size * self._factor <= BATCH else 1)
-        return (range(first, min(first + size, count)) for first in range(0, count, size))
+        # The last task takes the remainder, so that each is long enough to be screened and corrected by itself.
+        starts = range(0, max(count - size // 2, 1), size)
+        return (range(first, count if first == starts[-1] else first + size) for first in starts)
 
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
         """The phase and amplitude of some `blocks` of a segment. `index` is that of the channel's beat."""
@@ -119,11 +158,11 @@ class Demodulator:
         group = max(_CACHED // self._size, ROWS)
         for first in range(0, len(blocks), group):
             rows = slice(first, first + group)
-            transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted, 1, bins[rows], "clip")
+            transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted[index], 1, bins[rows], "clip")
         # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
-        turns = np.array([block * self._hop * self._shift % self._size for block in blocks]) / self._size
+        turns = np.array([block * self._hop * self._shifts[index] % self._size for block in blocks]) / self._size
         bins *= self._gains[index]
-        bins *= np.exp(-2j * np.pi * (turns + self._first_turns)).astype(np.complex64)[:, None]
+        bins *= np.exp(-2j * np.pi * (turns + self._first_turns[index])).astype(np.complex64)[:, None]
         values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
         amplitude, valid = np.abs(values), slice(self.outputs - blocks.start * values.shape[1])
         return Baseband(unwrap(angle(values, amplitude).ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)

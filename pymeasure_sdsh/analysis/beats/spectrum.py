@@ -1,21 +1,21 @@
 """From a beat's samples to its measured spectrum S_Δφ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import fft
 
 from pymeasure_sdsh.analysis.beats.channels import Beats, conditioned
-from pymeasure_sdsh.analysis.beats.deep import accumulate_above_threshold
-from pymeasure_sdsh.analysis.beats.demodulation import SLIPPING_SNR, Demodulator
+from pymeasure_sdsh.analysis.beats.corrections import Demodulation, demodulate_beats
+from pymeasure_sdsh.analysis.beats.demodulation import SLIPPING_SNR
 from pymeasure_sdsh.analysis.beats.screening import Faults
-from pymeasure_sdsh.analysis.beats.streaming import Accumulated, accumulate
+from pymeasure_sdsh.analysis.beats.streaming import Accumulated
 from pymeasure_sdsh.analysis.beats.survey import Survey, alias, spectrum
 from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.codes import Code
-from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum, Sampling
 from pymeasure_sdsh.analysis.result import Beat
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.analysis.wording import MORE_SIGNAL, counted, decibels, percent
@@ -30,41 +30,37 @@ _SHOWN_POINTS = 4096
 _SHARED_SIGMAS = 6  # by which some band of a cross-spectrum must stand out of its scatter
 
 
-@dataclass(frozen=True)
-class Demodulation:
-    """How a beat was demodulated and what that showed, for the checks."""
-
-    demodulator: Demodulator
-    accumulated: Accumulated
-
-
 def measure_beat(
     record: Record, beats: Beats, settings: Settings, progress: Progress
 ) -> tuple[MeasuredSpectrum, Demodulation]:
     """Demodulate the beat (the paper's section 2.1), and estimate the spectrum of its phase by Welch's method."""
     channels, beat = beats.channels, beats.surveys[0]
-    demodulator = Demodulator(beats.surveys, channels[0].samples, settings.plain("max_frequency"))
-    if len(channels) == 1 and settings.method != "gp-pse":
-        accumulated = accumulate_above_threshold(channels[0], beat, demodulator, settings.threshold, progress)
-    else:
-        accumulated = accumulate(channels, demodulator, progress)
+    drive = record.rf_frequency_hz
+    hint = settings.plain("carrier") or (drive and beats.shift_of(drive))
+    made = demodulate_beats(beats, record.response, _unfolded(beat.carrier, beat, hint), settings, progress)
+    demodulator, accumulated, equalizer = made.demodulator, made.accumulated, made.equalizer
     if accumulated.used < _LEAST_USED or not accumulated.quadratures:
         raise _too_spoilt(accumulated.faults, demodulator.snr)
     skew = _skew(accumulated.levels[0]) if len(channels) == 2 else None
-    carrier, drive, notes = accumulated.carrier, record.rf_frequency_hz, beats.notes
+    carrier, notes, quadratures = accumulated.carrier, beats.notes + made.notes, accumulated.quadratures
+    if made.drive:  # its noise is in the phase only, and the amplitude stands for the floor
+        quadratures = replace(quadratures, amplitude=quadratures.amplitude + made.drive.floor)
     if channels[0].segments > 1:
         notes += (f"The spectrum is the mean of {channels[0].segments} segments, each analysed by itself.",)
     measured = MeasuredSpectrum(
         _assemble([*accumulated.wide, *accumulated.levels], skew),
-        carrier=_unfolded(carrier, beat, settings.plain("carrier") or (drive and beats.shift_of(drive))),
+        carrier=_unfolded(carrier, beat, hint),
         beat=_summary(beats, accumulated, demodulator.snr),
-        quadratures=accumulated.quadratures,
-        dark_floor=_dark_floor(record, channels[0], beat, demodulator.band) if len(channels) == 1 else None,
+        quadratures=quadratures,
+        excerpt=accumulated.excerpt,
+        floor_shape=equalizer.floor_shape(quadratures) if equalizer else None,
+        sampling=Sampling(beat.rate, carrier, beat.iq, equalizer.gain if equalizer else None),
+        dark_floor=_dark_floor(record, channels[0], beat, made) if len(channels) == 1 else None,
         harmonics={} if beat.iq else {n: abs(alias(n * carrier, beat.rate) - carrier) for n in _HARMONICS},
         sampled_from=accumulated.wide[0].lowest if accumulated.wide else np.inf,
         notes=notes,
     )
-    return measured, Demodulation(demodulator, accumulated)
+    return measured, made
 
 
 def _too_spoilt(faults: Faults, snr: float) -> AnalysisError:
@@ -157,7 +153,7 @@ def _skew(level: Welch) -> float:
     return float(lag)
 
 
-def _dark_floor(record: Record, lit: Channel, beat: Survey, band: float) -> tuple[np.ndarray, np.ndarray] | None:
+def _dark_floor(record: Record, lit: Channel, beat: Survey, made: Demodulation) -> tuple[np.ndarray, np.ndarray] | None:
     """Offsets in Hz, and S_ε there in rad²/Hz, from the record's dark channel if it has a usable one."""
     dark = next((conditioned(channel) for channel in record.dark if channel.name == lit.name), None)
     if dark is None:
@@ -166,10 +162,14 @@ def _dark_floor(record: Record, lit: Channel, beat: Survey, band: float) -> tupl
         frequency, psd = spectrum(dark, beat.rate, 1 << 14, 256)
     except AnalysisError:  # the checks warn of a dark record that gave no floor
         return None
-    edges = np.linspace(0, band, 25)
+    if made.equalizer:
+        psd = psd * np.abs(made.equalizer.inverse(frequency - beat.carrier)) ** 2
+    edges = np.linspace(0, made.demodulator.band, 25)
     offset = np.abs(frequency - beat.carrier)
     cells = [psd[(offset >= low) & (offset < high)] for low, high in pairwise(edges)]
     if min(cell.size for cell in cells) < 4:
         return None
     noise = np.array([cell[cell < 4 * np.median(cell)].mean() for cell in cells])  # without the detector's lines
-    return (edges[:-1] + edges[1:]) / 2, noise * (dark.gain / lit.gain) ** 2 / beat.power
+    return (edges[:-1] + edges[1:]) / 2, noise * (dark.gain / lit.gain) ** 2 / beat.power + (
+        made.drive.floor if made.drive else 0
+    )

@@ -8,15 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.beats.demodulation import Demodulator
-from pymeasure_sdsh.analysis.beats.narrowband import NarrowDemodulator
+from pymeasure_sdsh.analysis.beats.demodulation import Converted
 from pymeasure_sdsh.analysis.beats.screening import Faults, curvatures, screen
 from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, LENGTH, Cascade, Welch
-from pymeasure_sdsh.analysis.measured import Quadratures
+from pymeasure_sdsh.analysis.measured import Excerpt, Quadratures
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
-
-Converter = Demodulator | NarrowDemodulator
 
 _THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
 _RUN = 32 * LENGTH
@@ -49,6 +46,7 @@ class Accumulated:
     faults: Faults
     carrier: float
     curvatures: np.ndarray
+    excerpt: Excerpt | None
     wide: tuple[Welch, ...] = ()
     """The offsets beyond `levels`, from a sample of the record."""
 
@@ -58,7 +56,7 @@ class Accumulated:
         return self.levels[0].count / self.levels[0].offered
 
 
-def stretches(channels: Sequence[Channel], demodulator: Converter, screened: bool = True) -> Iterator[Stretch]:
+def stretches(channels: Sequence[Channel], demodulator: Converted, screened: bool = True) -> Iterator[Stretch]:
     """The unwrapped phase in order, from threads that work a little ahead."""
 
     def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Faults]:
@@ -96,7 +94,7 @@ def stretches(channels: Sequence[Channel], demodulator: Converter, screened: boo
 
 
 def accumulate(
-    channels: Sequence[Channel], demodulator: Converter, progress: Progress, amplitude: bool = True
+    channels: Sequence[Channel], demodulator: Converted, progress: Progress, amplitude: bool = True
 ) -> Accumulated:
     """Welch's estimates of the phase of one or two channels and, with `amplitude`, of the first one's amplitude."""
     outputs, rate = demodulator.outputs, demodulator.rate
@@ -106,7 +104,10 @@ def accumulate(
     quadratures = Welch(rate, length, length // 2, outputs, 2, demodulator.band, 0)
     stride, before = -(-total // (_RUNS * _RUN)), np.zeros((1, 1))
     turned, steps, bends = 0.0, 0, [np.empty(0)]
+    unspoilt = None
     for stretch in stretches(channels, demodulator):
+        if unspoilt is None and np.isfinite(stretch.phase[0]).all():
+            unspoilt = stretch
         done = stretch.segment * outputs + stretch.position
         progress("Demodulating", done / total)
         cascade.add(stretch.phase, stretch.origin)
@@ -124,7 +125,11 @@ def accumulate(
         moves = np.diff(stretch.phase[0, ::512])
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
-    return Accumulated(cascade.levels, _quadratures(quadratures), faults, carrier, np.concatenate(bends))
+    excerpt = None
+    if unspoilt:
+        ramp = 2 * np.pi * (carrier - demodulator.carrier) / rate * np.arange(unspoilt.amplitude.size)
+        excerpt = Excerpt(rate, unspoilt.phase[0] - ramp.astype(np.float32), unspoilt.amplitude)
+    return Accumulated(cascade.levels, _quadratures(quadratures), faults, carrier, np.concatenate(bends), excerpt)
 
 
 def _quadratures(welch: Welch) -> Quadratures | None:

@@ -17,6 +17,7 @@ from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
 DELAY_TOLERANCE = 0.03
 """By so much a stated delay may be off the fringes': patch cords and the group index account for that."""
 _MAX_DISAGREEMENT_DB = 0.5  # beyond the scatter
+_NO_CONTRAST = 0.05  # of the fringes: they then move no bin by more than 0.2 dB
 _SIGMAS = 4.5
 _BANDS_PER_DECADE = 4
 _LEAST_AVERAGES = 3  # in a band that is compared
@@ -32,6 +33,8 @@ def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
             "wrong, and the spectrum with it. Check the delay, and that the beat comes from the interferometer.",
             Code.DELAY_CONTRADICTED,
         )
+    elif fitted.delay_source is DelaySource.STATED and fitted.bins.contrast(stated).max() < _NO_CONTRAST:
+        return  # with so long a fibre |H|² is 2 at every offset that was measured, whatever the delay
     elif fitted.delay_source is DelaySource.STATED:
         yield Notice(
             f"No fringe is visible, so the stated delay of {si(stated, 's')} could not be checked. The spectrum scales "

@@ -9,7 +9,8 @@ from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting.floor import roll_off
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.analysis.result import dbc_per_hz
+from pymeasure_sdsh.analysis.wording import DB, percent
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.units import si
 
@@ -21,13 +22,32 @@ _SHARP_FEATURE_DB = 3.0
 
 def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     """`top` is the offset in Hz at which the result ends."""
-    if imbalance := fitted.imbalance:
+    if (imbalance := fitted.imbalance) and imbalance.end < np.inf:
         yield Notice(
-            f"The sidebands are unequal: from an offset of {si(imbalance.frequency, 'Hz', 3)} the {imbalance.weaker} "
-            "sideband is the weaker, so the spectrum ends there. A filter cuts it, or noise folds onto the other about "
-            "0 Hz or Nyquist. Sample faster, use more bandwidth, or move the beat towards the middle of the band.",
+            f"The sidebands are unequal: from an offset of {si(imbalance.start, 'Hz', 3)} the {imbalance.weaker} "
+            f"sideband is the weaker, which widens the interval, and at {si(imbalance.end, 'Hz', 3)} the spectrum must "
+            "end. A filter cuts it, or noise folds onto the other about 0 Hz or Nyquist. Give the filter's "
+            "`response`, sample faster, or move the beat towards the middle of the band.",
             Code.UNEQUAL_SIDEBANDS,
-            (0.8 * imbalance.frequency, float(fitted.measured.bins.frequency[-1])),
+            (imbalance.start, float(fitted.measured.bins.frequency[-1])),
+        )
+    if path := fitted.second_path:
+        strength = f"{'at least' if path.at_least else 'about'} {percent(path.strength)}"
+        yield Notice(
+            f"Light takes a second optical path, with a delay of {si(path.delay, 's', 3)} and {strength} of the main path's field. It "
+            "fills the nulls, and the interval is widened by what it may cost. Look for a reflection, or for light "
+            "that leaks through the switch.",
+            Code.SECOND_PATH,
+        )
+    if fitted.phase_only_noise:
+        offsets, excess = fitted.phase_only_noise
+        at = max(1 / fitted.delay, offsets[0])
+        level = dbc_per_hz(np.interp(at, offsets, excess) + 1e-300)
+        yield Notice(
+            f"The nulls are filled by phase noise that the beat's amplitude lacks, {level:.0f} dBc/Hz at "
+            f"{si(at, 'Hz', 2)}, as from the RF generator or the scope's clock. It is known only at the nulls, so rows "
+            "near it are upper bounds. Record a copy of the drive (`drive_channel`), or a `background`.",
+            Code.BENCH_PHASE_NOISE,
         )
     yield from _tones(fitted)
     if fitted.delay and not fitted.measured.known:
@@ -82,7 +102,8 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     dataset = fitted.free_floor
     end = float(dataset.given.bins.frequency[-1])
     frequency = dataset.given.bins.between(min(1 / dataset.delay, end / 2), top).frequency
-    floor, error = np.log(dataset.floor(frequency)), 2 * dataset.floor_error(frequency)
+    shape = np.interp(frequency, *fitted.measured.floor_shape) if fitted.measured.floor_shape else 1.0
+    floor, error = np.log(dataset.floor(frequency) / shape), 2 * dataset.floor_error(frequency)
     if frequency.size and DB * ((floor - error).max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB:
         outcome = (
             f"so a {dataset.given.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A "
@@ -95,7 +116,7 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
             Code.FLOOR_NOT_FLAT,
             (float(frequency[0]), float(frequency[-1])),
         )
-    if edge := roll_off(dataset):
+    if not fitted.measured.floor_shape and (edge := roll_off(dataset)):
         yield Notice(
             f"The floor falls from {si(edge, 'Hz', 2)} on, as it does behind a filter. That filter weakens both "
             "sidebands too, so from there the spectrum probably reads low by as much. Use more bandwidth.",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pymeasure_sdsh.analysis.checks.delay import of_fusion, of_stated_delay
+from pymeasure_sdsh.analysis.checks.folding import is_due_to_folding, of_folding
 from pymeasure_sdsh.analysis.checks.fringes import features_on_poles, of_fringes
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.filters.krr import Regression
@@ -22,19 +23,33 @@ _MAX_WARNINGS = 30
 _CLEARLY_BEST = 1.2  # the ratio of validation errors at which our own grid's smallest σ asks for a smaller one
 _MAX_REGRESSION_ERROR_DB = 0.7  # in a row, beyond the likelihood fit's own error
 
+_FILLED_NULLS = (Code.FLOOR_NOT_FLAT, Code.FILTER_ROLL_OFF, Code.FRINGE_MISFIT, Code.FEATURE_ON_POLE)
+_EXPLAINS: dict[str, tuple[Code, ...]] = {
+    Code.LINE_ON_CARRIER: (*_FILLED_NULLS, Code.BENCH_PHASE_NOISE, Code.SECOND_PATH),
+    Code.SECOND_PATH: _FILLED_NULLS,
+    Code.BENCH_PHASE_NOISE: _FILLED_NULLS,
+    Code.FOLDED_NOISE: _FILLED_NULLS,
+    Code.FILTER_ROLL_OFF: (Code.FLOOR_NOT_FLAT,),
+    Code.DELAY_CONTRADICTED: (*_FILLED_NULLS, Code.FOLDED_NOISE),
+}
+"""One cause gives one warning: the symptoms that each cause accounts for are not reported beside it."""
+
 
 def of_spectra(spectra: list[FittedSpectrum], fit: Fit, filtered: Filtered, settings: Settings) -> Iterator[Notice]:
     """The warnings of each measurement, of each fit, of their fusion and of the regression."""
     top, several_delays = filtered.band[1], not all(fitted.shares_delay(spectra[0]) for fitted in spectra)
     for fitted in spectra:
-        yield from fitted.measured.warnings
-    for fitted in spectra:
-        for warning in (*of_stated_delay(fitted), *of_fringes(fitted, top)):
+        own = [*of_stated_delay(fitted), *of_fringes(fitted, top), *of_folding(fitted, spectra)]
+        if len(spectra) == 1 and fitted.shows_fringes:
+            own += features_on_poles(fit, top)
+        measured = [warning for warning in fitted.measured.warnings if not is_due_to_folding(warning, fitted)]
+        within = [warning for warning in [*measured, *own] if _is_within(warning, top)]
+        explained = {code for warning in within for code in _EXPLAINS.get(warning.code, ())}
+        yield from measured
+        for warning in (warning for warning in own if warning.code not in explained):
             yield warning.about(f"At the delay of {si(fitted.delay, 's')}") if several_delays else warning
-    if len(spectra) > 1:
-        yield from of_fusion(spectra, fit)
-    elif spectra[0].shows_fringes:
-        yield from features_on_poles(fit, top)
+    yield from of_fusion(spectra, fit)
+    yield from _fibre_noise(filtered)
     yield from _spurs_in_nulls(spectra)
     if filtered.regression:
         yield from _grid_edge(filtered.regression.search, settings)
@@ -60,7 +75,7 @@ def of_figures(linewidth: Linewidth, stability: Stability, band: tuple[float, fl
 
 def shown(warnings: Iterable[Notice], band: tuple[float, float]) -> tuple[Notice, ...]:
     """Each warning once, without those about offsets beyond the result's `band`."""
-    kept = [warning for warning in dict.fromkeys(warnings) if not warning.band or warning.band[0] <= band[1]]
+    kept = [warning for warning in dict.fromkeys(warnings) if _is_within(warning, band[1])]
     if len(kept) > _MAX_WARNINGS:  # a thousand repeats may each be clipped; the last warnings are about the whole
         half = _MAX_WARNINGS // 2
         text = f"{len(kept) - 2 * half} more warnings are left out. Analyse the records one by one."
@@ -68,8 +83,27 @@ def shown(warnings: Iterable[Notice], band: tuple[float, float]) -> tuple[Notice
     return tuple(kept)
 
 
+def _is_within(warning: Notice, top: float) -> bool:
+    return not warning.band or warning.band[0] <= top
+
+
+def _fibre_noise(filtered: Filtered) -> Iterator[Notice]:
+    spectrum = filtered.spectrum
+    fibre = next((term.psd for term in filtered.budget if term.name == "fibre"), None)
+    if fibre is None:
+        return
+    limited = spectrum.upper_bound & ~spectrum.bridged & (fibre.m_as("rad**2/Hz") > filtered.not_subtracted / 2)
+    if (offsets := spectrum.frequency.m_as("Hz")[limited]).size:
+        yield Notice(
+            f"Between {si(offsets[0], 'Hz', 2)} and {si(offsets[-1], 'Hz', 2)} the spectrum comes within 3 dB of the "
+            "fibre's own thermal noise, so the rows there are upper bounds. A longer fibre lowers that limit.",
+            Code.FIBRE_NOISE,
+            (float(offsets[0]), float(offsets[-1])),
+        )
+
+
 def _spurs_in_nulls(spectra: list[FittedSpectrum]) -> Iterator[Notice]:
-    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.one_sided):
+    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.of_detection):
         if all(tone.frequency * fitted.delay > 0.5 and fitted.gain(tone.frequency) < LEAST_GAIN for fitted in spectra):
             yield Notice(
                 f"The spur at {si(tone.frequency, 'Hz')} lies in a null, so its power is only a lower bound. "

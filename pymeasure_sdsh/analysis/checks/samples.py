@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pymeasure_sdsh.analysis.beats.channels import Beats
+from pymeasure_sdsh.analysis.beats.corrections import Demodulation
 from pymeasure_sdsh.analysis.beats.demodulation import SLIPPING_SNR
-from pymeasure_sdsh.analysis.beats.spectrum import Demodulation
 from pymeasure_sdsh.analysis.checks.stationarity import change_within
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
@@ -32,6 +32,14 @@ def of_samples(record: Record, beats: Beats, made: Demodulation, measured: Measu
     yield from _level(made)
     yield from _interruptions(made, measured.bins.frequency[0])
     yield from _line_on_carrier(made, measured)
+    if (equalizer := made.equalizer) and made.demodulator.band == equalizer.span:
+        first, last = equalizer.response.frequency[[0, -1]]
+        yield Notice(
+            f"The response runs only from {si(first, 'Hz')} to {si(last, 'Hz')}, so the spectrum ends at an offset of "
+            f"{si(equalizer.span, 'Hz', 3)}. Measure the response over a wider band.",
+            Code.RESPONSE_TOO_NARROW,
+            (equalizer.span / 2, beats.surveys[0].max_offset),
+        )
     if record.dark and len(beats.channels) == 1 and not measured.dark_floor:
         yield Notice(
             "The dark record was not used: it is constant, holds NaN, or is too short for this band. Narrow the "

@@ -21,9 +21,11 @@ def supported_band(spectra: list[FittedSpectrum], fit: Fit) -> tuple[float, floa
     estimates = fit.estimates([fitted.top for fitted in spectra])
     frequency = estimates.frequency
     first, last = np.searchsorted(frequency, [frequency / _NEARBY, frequency * _NEARBY])
-    sums = (np.concatenate([[0], np.cumsum(v)]) for v in (estimates.information, estimates.weight))
-    information, most = (total[last] - total[first] for total in sums)
-    held = (information > _DATA_ERROR**-2) & (fit.laser_error(frequency) < _MODEL_ERROR)
+    columns = (estimates.information, estimates.weight, estimates.information * estimates.known_noise_error)
+    sums = (np.concatenate([[0], np.cumsum(values)]) for values in columns)
+    information, most, known_noise_error = (total[last] - total[first] for total in sums)
+    error = np.hypot(fit.laser_error(frequency), known_noise_error / np.maximum(information, 1e-300))
+    held = (information > _DATA_ERROR**-2) & (error < _MODEL_ERROR)
     good = np.flatnonzero((information > _MEASURED * most) | held)
     if good.size < LEAST_ROWS:
         raise AnalysisError(
@@ -38,5 +40,5 @@ def supported_band(spectra: list[FittedSpectrum], fit: Fit) -> tuple[float, floa
 
 def above_threshold(fit: Fit, dataset: DatasetFit, bins: Bins, settings: Settings) -> np.ndarray:
     """The paper's f_T (Eq. 9), judged on the fitted S_Δφ: on the measured one it would favour upward scatter."""
-    floor = dataset.effective_floor(bins)
+    floor = dataset.effective_floor(bins) + bins.background + bins.folded
     return fit.signal(dataset, bins) + floor > settings.threshold * floor

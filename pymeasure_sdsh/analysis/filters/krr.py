@@ -131,7 +131,7 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     for dataset in fit.datasets:
         bins = dataset.given.bins.between(low, top)
         signal, expected = fit.signal(dataset, bins), fit.expected(dataset, bins)
-        noise = dataset.noise(bins) if settings.subtract_floor else bins.detector_noise
+        noise = dataset.noise(bins) if settings.subtract_floor else bins.known_noise
         level = (bins.psd - noise) / dataset.gain(bins) * bins.frequency**2 / fit.detail(bins.frequency)
         weight = bins.weight * (signal / expected) ** 2
         parts.append(

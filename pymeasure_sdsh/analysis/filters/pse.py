@@ -10,7 +10,7 @@ from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, 
 from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.result import Spectrum
+from pymeasure_sdsh.analysis.result import NoiseTerm, Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
@@ -24,6 +24,9 @@ class Filtered:
     """The laser's spectrum by one method."""
 
     spectrum: Spectrum
+    budget: tuple[NoiseTerm, ...]
+    not_subtracted: np.ndarray
+    """The bench's noise that is left in each row, in rad²/Hz."""
     regression: krr.Regression | None
     fit_top: float
     """The offset in Hz up to which the likelihood fit holds. It may lie beyond the last row."""
@@ -73,8 +76,15 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         notes.append(
             f"Above {si(sampled, 'Hz', 2)} the rows come from stretches spread over the record. gp-pse uses all of it."
         )
+    for imbalance in filter(None, (fitted.imbalance for fitted in spectra)):
+        if imbalance.start < rows.frequency[-1] and imbalance.end == np.inf:
+            notes.append(
+                f"From {si(imbalance.start, 'Hz', 2)} on the {imbalance.weaker} sideband is the weaker, as behind a "
+                "sloping detector, and the interval is widened by what that may cost. A `response` would remove it."
+            )
     if settings.method == "inv" and has_poles:
         notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
     if settings.method == "krr-pse" and has_poles and not regression:
         notes.append("Too little lies above the SNR threshold to train on, so the likelihood fit is the model.")
-    return Filtered(with_intervals(rows, fit, model, settings.method), regression, fit_top, tuple(notes))
+    spectrum = with_intervals(rows, fit, model, settings.method)
+    return Filtered(spectrum, rows.budget, rows.not_subtracted, regression, fit_top, tuple(notes))

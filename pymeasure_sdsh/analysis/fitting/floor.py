@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.fitting import likelihood
 from pymeasure_sdsh.analysis.fitting.model import DatasetFit, Fit, FloorPrior
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
@@ -18,6 +18,7 @@ _SHAPE_EVIDENCE = 5.0  # the gain in log marginal likelihood that a floor needs 
 _UNDETERMINED = 0.15  # an error of log S_ε (0.65 dB) beyond which the amplitude's floor is the better one
 _WELL_KNOWN = 0.06  # the error of log S_ε (0.25 dB) up to which a fall of 0.5 dB can be seen
 _STEEPENS = 0.7  # behind a filter, the second 0.5 dB is lost within this share of the offsets that the first took
+_PHASE_ONLY = 1.26  # 1 dB: the ratio of the floor to the amplitude's noise that detection noise cannot explain
 _STOP_BAND_DB = 10.0  # only a filter lowers a floor so far
 
 
@@ -28,7 +29,10 @@ def first_guess(measured: MeasuredSpectrum) -> FloorPrior:
         return FloorPrior(_SHARED * float(np.median(bins.detector_noise)), _FREE)
     bands = bins.merged(log_labels(bins.frequency, 10))
     lowest = float(bands.psd[bands.weight >= min(_SURE_AVERAGES, bands.weight.max())].min())
-    return FloorPrior(min(measured.quadratures.floor(), lowest) if measured.quadratures else lowest, _FREE)
+    quadratures, shape = measured.quadratures, measured.floor_shape
+    if quadratures and shape:
+        quadratures = replace(quadratures, amplitude=quadratures.amplitude * shape[1].min() / shape[1])
+    return FloorPrior(min(quadratures.floor(), lowest) if quadratures else lowest, _FREE, measured=shape)
 
 
 def from_amplitude(measured: MeasuredSpectrum) -> FloorPrior | None:
@@ -77,6 +81,23 @@ def roll_off(dataset: DatasetFit) -> float | None:
     first, later = (frequency[np.argmax(loss > limit)] for limit in (0.5, 1.0))
     steepens = loss.max() > 1 and later - first < _STEEPENS * (first - frequency[0])
     return float(first) if steepens or loss.max() > _STOP_BAND_DB else None
+
+
+def phase_only_noise(dataset: DatasetFit, measured: MeasuredSpectrum) -> tuple[np.ndarray, np.ndarray] | None:
+    """Offsets, and the part of a tilted floor there that the beat's amplitude lacks, if that is clearly much.
+
+    Detection noise is in both, so that part is the phase noise of the generator or of the scope's clock.
+    """
+    quadratures = measured.quadratures
+    if not (quadratures and dataset.given.floor.tilt) or measured.bins.detector_noise.any():
+        return None
+    amplitude = Bins.on_grid(quadratures.frequency, quadratures.amplitude, quadratures.weight, quadratures.resolution)
+    bands = amplitude.merged(log_labels(amplitude.frequency, 5))
+    floor, at_nulls = dataset.floor(bands.frequency), bands.frequency * dataset.delay > 0.9
+    surely = floor * np.exp(-3 * dataset.floor_error(bands.frequency)) / (1 + 3 / np.sqrt(bands.weight))
+    if not np.any((surely > _PHASE_ONLY * bands.psd) & at_nulls):
+        return None
+    return bands.frequency, np.maximum(floor - np.minimum.accumulate(bands.psd), 0)
 
 
 def _with_floor(fit: Fit, floor: FloorPrior) -> Fit:

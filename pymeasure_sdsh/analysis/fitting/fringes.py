@@ -1,6 +1,7 @@
 """The paper's Eq. 5, S_Δφ = |H|² S_φ + S_ε, fitted to one measured spectrum or to several at once."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from pymeasure_sdsh.analysis.fitting import likelihood
 from pymeasure_sdsh.analysis.fitting.delay import GUESS_ERROR, HELD, Candidate, makes_absent_nulls
 from pymeasure_sdsh.analysis.fitting.evidence import fringes_are_real
 from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, FloorPrior
+from pymeasure_sdsh.analysis.fitting.second_path import OtherPath, find_second_path
 from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
 from pymeasure_sdsh.analysis.fitting.spurs import disturbed, find_tones, strong_tones
 from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
@@ -21,6 +23,7 @@ from pymeasure_sdsh.units import si
 _STAGE = "Fitting the fringes"
 _CELLS_PER_DECADE, _CELLS_PER_FRINGE = 500, 16  # enough to resolve a resonance of Q = 100, and a null
 _FILLED_NULLS = 2.0  # a floor so many times the amplitude's is filling nulls that are not there
+_FOLDED_FLOOR_ERROR = 0.5  # of log S_ε, where it is what the folds leave of the amplitude's noise
 _SAME_DELAY = 0.01  # relative: a fibre's delay drifts far less
 
 
@@ -35,13 +38,22 @@ class FittedSpectrum:
     """With the floor that the minima call for, which is that of `fit` unless a flat one was asked for."""
     tones: list[Tone]
     delay_source: DelaySource
-    imbalance: Imbalance | None
+    imbalance: Imbalance | None = None
+    second_path: OtherPath | None = None
+    phase_only_noise: tuple[np.ndarray, np.ndarray] | None = None
+    """Offsets, and the part of the floor there that is the generator's or the clock's."""
 
-    @property
+    @cached_property
     def bins(self) -> Bins:
-        """The valid ones, tones included."""
+        """The valid ones, tones included, with the errors that the bench's flaws leave."""
         bins = self.measured.bins
-        return bins[bins.frequency < self.imbalance.frequency] if self.imbalance else bins
+        errors = [bins.level_error]
+        if self.imbalance:
+            errors.append(self.imbalance.level_error(bins.frequency))
+        if self.second_path:
+            errors.append(self.second_path.level_error(bins.frequency, self.delay))
+        bins = replace(bins, level_error=np.linalg.norm(errors, axis=0))
+        return bins.between(0, self.imbalance.end) if self.imbalance else bins
 
     @property
     def top(self) -> float:
@@ -94,8 +106,26 @@ def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str,
     if shape != "flat":
         fit = free
     progress(_STAGE, 0.9)
-    imbalance = find_imbalance(measured.quadratures, fit, tones) if measured.quadratures else None
-    return FittedSpectrum(measured, fit, free.datasets[0], tones, source, imbalance)
+    fitted = FittedSpectrum(measured, fit, free.datasets[0], tones, source)
+    if not measured.quadratures:
+        return fitted
+    fitted = replace(fitted, imbalance=find_imbalance(measured.quadratures, fit, tones))
+    if source is not DelaySource.FRINGES:
+        return fitted
+    if measured.excerpt and (second_path := find_second_path(measured.quadratures, measured.excerpt, fitted.delay)):
+        return replace(fitted, second_path=second_path)
+    return replace(fitted, phase_only_noise=floors.phase_only_noise(free.datasets[0], measured))
+
+
+def fit_with_delay_of(checked: FittedSpectrum, measured: MeasuredSpectrum, progress: Progress) -> FittedSpectrum:
+    """Fit a spectrum without fringes of its own, with the delay that those of another record have given."""
+    progress(_STAGE, 0.0)
+    tones, floor = strong_tones(measured.bins), floors.from_amplitude(measured) or floors.first_guess(measured)
+    if measured.bins.folded.any():  # only the fusion with the faster record can tell this floor from the laser
+        floor = replace(floor, prior_error=_FOLDED_FLOOR_ERROR)
+    fit = likelihood.fit([_dataset(measured, tones, checked.delay, HELD, floor)])
+    fit, tones = _with_all_tones_left_out(measured, fit, tones)
+    return FittedSpectrum(measured, fit, fit.datasets[0], tones, DelaySource.OTHER_RECORD)
 
 
 def fuse(spectra: list[FittedSpectrum]) -> Fit:
@@ -106,7 +136,7 @@ def fuse(spectra: list[FittedSpectrum]) -> Fit:
     for fitted in spectra:
         own = fitted.fit.datasets[0]
         cells, floor = own.given.bins.between(0, fitted.top), own.given.floor
-        if fitted.imbalance:  # the nulls that fixed the delay and the floor may lie beyond the valid band
+        if fitted.top < fitted.measured.bins.frequency[-1]:  # the nulls that fixed the floor may lie beyond
             level, error = own.floor(cells.frequency).mean(), own.floor_error(cells.frequency).mean()
             floor = FloorPrior(float(level), max(error, 0.01))
         datasets.append(
@@ -125,9 +155,9 @@ def _dataset(
 
 
 def _from_known(measured: MeasuredSpectrum, known: KnownFringes) -> FittedSpectrum:
-    floor = FloorPrior(float(known.floor[1].mean()), known.floor_error, measured=known.floor)
+    floor = FloorPrior(float(known.floor[1].min()), known.floor_error, measured=known.floor)
     fit = likelihood.fit([_dataset(measured, list(known.tones), known.delay, max(known.delay_error, HELD), floor)])
-    return FittedSpectrum(measured, fit, fit.datasets[0], list(known.tones), known.delay_source, None)
+    return FittedSpectrum(measured, fit, fit.datasets[0], list(known.tones), known.delay_source)
 
 
 def _from_fringes(measured: MeasuredSpectrum, tones: list[Tone], found: Candidate) -> Fit | None:

@@ -24,7 +24,7 @@ class FloorPrior:
     prior_error: float
     """The prior's standard deviation of the level's logarithm."""
     measured: tuple[np.ndarray, np.ndarray] | None = None
-    """Offsets and a dark record's floor there."""
+    """Offsets and the floor there, up to a factor. `guess` is then of its lowest level."""
     tilt: tuple[float, float] | None = None
     """The first pole and the top of the band: the tilt is smooth both in log f and in f."""
     unknown: bool = False
@@ -42,7 +42,7 @@ class FloorPrior:
         return splines(position, TILT_INTERVALS).toarray()
 
     def template(self, frequency: np.ndarray) -> np.ndarray | float:
-        return np.interp(frequency, *self.measured) / self.measured[1].mean() if self.measured else 1.0
+        return np.interp(frequency, *self.measured) / self.measured[1].min() if self.measured else 1.0
 
     def precision(self) -> np.ndarray:
         if not self.tilt:
@@ -112,7 +112,9 @@ class DatasetFit:
     def floor_in_a_null(self, frequency: np.ndarray) -> np.ndarray:
         """As `effective_floor`, for the hundred or so averages with which a null is seen."""
         bins = self.given.bins
-        return self.floor(frequency) + 0.1 * np.interp(frequency, bins.frequency, bins.detector_noise)
+        return self.floor(frequency) + np.interp(
+            frequency, bins.frequency, 0.1 * bins.detector_noise + bins.background + bins.folded
+        )
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,8 @@ class Estimates:
     """The inverse of the relative variance of `laser`: `weight`, less what the floor takes."""
     floor_error: np.ndarray
     """The relative error that the floor's own leaves in `laser`."""
+    known_noise_error: np.ndarray
+    """The part of that which comes from the background and the folds, and which the fit does not know of."""
 
     def between(self, low: float, high: float) -> "Estimates":
         inside = (self.frequency >= low) & (self.frequency <= high)
@@ -191,6 +195,6 @@ class Fit:
             signal, noise, weight = self.signal(dataset, bins), dataset.noise(bins), trusted(bins.weight)
             laser, information = (bins.psd - noise) / dataset.gain(bins), weight * (signal / (signal + noise)) ** 2
             floor_error = dataset.noise_error(bins) / signal
-            parts.append([bins.frequency, laser, weight, information, floor_error])
+            parts.append([bins.frequency, laser, weight, information, floor_error, bins.noise_error / signal])
         table = np.concatenate(parts, axis=1)
         return Estimates(*table[:, np.argsort(table[0], kind="stable")])

@@ -1,6 +1,6 @@
 """The figures of a data sheet, as integrals of the frequency noise S_ν."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -106,6 +106,18 @@ def linewidths(
         beta_against_time=quantity(beta[:-1], "Hz"),
         fwhm_against_time=quantity(fwhm[:-1], "Hz"),
     )
+
+
+def with_upper_bounds(widths: Linewidth, noise: Noise, bench: Noise, plateau: Plateau) -> Linewidth:
+    """Mark the linewidths of which half or more may be the `bench`'s noise. Its cells are the first of `noise`."""
+    cells = slice(bench.power.size)
+    counted = (noise.power[cells] > _BETA * bench.frequency * bench.width) & (
+        bench.frequency * widths.observation_time.m_as("s") >= 1
+    )
+    on_plateau = np.interp(plateau.end / 2, bench.frequency, bench.power / bench.width)
+    if 2 * on_plateau > plateau.level:
+        widths = replace(widths, intrinsic_is_upper_bound=True, intrinsic_uncertainty=None)
+    return replace(widths, beta_is_upper_bound=bool(2 * bench.power[counted].sum() > noise.power[cells][counted].sum()))
 
 
 def stability(noise: Noise, asked: tuple[float, float] | None, band: tuple[float, float]) -> Stability:

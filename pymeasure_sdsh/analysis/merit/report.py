@@ -12,7 +12,7 @@ from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
 from pymeasure_sdsh.analysis.merit import linewidth
 from pymeasure_sdsh.analysis.merit.plateau import find_plateau
-from pymeasure_sdsh.analysis.result import Fringes, Linewidth, Spur, Stability
+from pymeasure_sdsh.analysis.result import Fringes, Linewidth, SecondPath, Spur, Stability
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.units import Quantity, quantity, si
 
@@ -62,6 +62,11 @@ def _fringes(fitted: FittedSpectrum, top: float) -> Fringes:
     )
 
 
+def second_paths(spectra: list[FittedSpectrum]) -> tuple[SecondPath, ...]:
+    paths = filter(None, (fitted.second_path for fitted in spectra))
+    return tuple(SecondPath(quantity(path.delay, "s"), path.strength) for path in paths)
+
+
 def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
     """Each tone once, from the delay that passes it best. One in a null is a lower bound."""
     seen = []
@@ -76,7 +81,7 @@ def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
         ):
             divisor = passed if tone.frequency * fitted.delay < 0.5 else max(passed, LEAST_GAIN)
             phase = quantity(float(np.sqrt(tone.power / divisor)), "rad")
-            spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.one_sided else "laser")
+            spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.of_detection else "laser")
             kept.append((tone.frequency, spur, fitted))
     return tuple(spur for _, spur, _ in sorted(kept, key=lambda item: item[0]))
 
@@ -108,6 +113,8 @@ def data_sheet(
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
     widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), []
+    bench = np.interp(centres, filtered.spectrum.frequency.m_as("Hz"), filtered.not_subtracted) * centres**2
+    widths = linewidth.with_upper_bounds(widths, noise, linewidth.Noise.of(edges, bench, []), plateau)
     if np.any(density[centres > plateau.end] > 30 * plateau.level):
         notes.append(
             f"The intrinsic linewidth is read from a plateau that ends at {si(plateau.end, 'Hz', 2)}, and the noise "

@@ -1,0 +1,119 @@
+"""Pick-up of the AOFS's drive: a steady line on the carrier, which moves the centre of the beat's circle off zero."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted
+from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
+from pymeasure_sdsh.records import Channel
+
+_CELL = 32  # samples whose phase and amplitude are averaged, so that noise does not bend the arc
+_LEAST_CELLS = 256
+_SCANNED_CELLS = 4096
+_MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
+_LEAST_EFFECT = 0.015  # in the phase's gain, rms: a weaker line is not worth removing
+_MAX_SHARE = 0.7  # of the beat: near a stronger line, the measured phase no longer follows the beat's
+_STEPS = 12
+
+
+class NotDetermined(Exception):
+    """A stretch of the record does not fix the circle's centre."""
+
+
+@dataclass(frozen=True)
+class Circle:
+    """A circle about `centre` · exp(i · `turn` · t), where t runs from −½ to ½ over a stretch of baseband."""
+
+    centre: complex
+    radius: float
+    turn: float
+    """The mixer is not quite at the drive's frequency."""
+    effect: float
+    """The rms change that the line makes in the phase's gain."""
+
+
+class LessPickup(Converted):
+    """The baseband less the line. It is fitted stretch by stretch, since the drive drifts against the scope's clock."""
+
+    def __init__(self, inner: Converted, share: float) -> None:
+        super().__init__(inner)
+        self.share = share
+        """The line's amplitude against the beat's."""
+
+    def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
+        raw = self.inner.baseband(index, channel, segment, blocks)
+        circle = fit_circle(raw)
+        # In the line's own frame, its removal is a shift.
+        frame = np.linspace(-0.5, 0.5, raw.phase.size, dtype=np.float32) * np.float32(circle.turn)
+        values = np.empty(frame.size, np.complex64)
+        values.real, values.imag = (raw.amplitude * part(raw.phase - frame) for part in (np.cos, np.sin))
+        values -= np.complex64(circle.centre)
+        amplitude = np.abs(values)
+        return replace(raw, phase=unwrap(angle(values, amplitude)) + frame, amplitude=amplitude)
+
+
+def find_pickup(converter: Converted, channel: Channel) -> LessPickup | None:
+    """A converter that removes the line, if the record's first stretch shows one and determines it."""
+    try:
+        circle = fit_circle(converter.baseband(0, channel, 0, next(converter.batches())))
+    except NotDetermined:
+        return None
+    return LessPickup(converter, abs(circle.centre) / circle.radius) if circle.effect > _LEAST_EFFECT else None
+
+
+def fit_circle(baseband: Baseband) -> Circle:
+    """Each half of the stretch must give the same centre, since intensity noise makes the formal error too small."""
+    count = baseband.phase.size // _CELL
+    if count < _LEAST_CELLS:
+        raise NotDetermined
+    phase, amplitude = (
+        values[: count * _CELL].reshape(count, _CELL).mean(axis=1).astype(float)
+        for values in (baseband.phase, baseband.amplitude)
+    )
+    time = (np.arange(count) + 0.5) * _CELL / baseband.phase.size - 0.5
+    stride = -(-count // _SCANNED_CELLS)
+    points = amplitude * np.exp(1j * phase)
+    circle = _refined(points, time, _scanned(points[::stride], time[::stride]))
+    for half in (time < 0, time >= 0):
+        if abs(_refined(points[half], time[half], circle, 2).centre - circle.centre) > 3 * _MAX_ERROR * circle.radius:
+            raise NotDetermined
+    return circle
+
+
+def _scanned(points: np.ndarray, time: np.ndarray) -> Circle:
+    """|z|² is linear in the centre. Three transforms give that regression for every turn at once."""
+    size, power = fft.next_fast_len(8 * points.size), np.abs(points) ** 2
+    cross, mean, square = (fft.fft(v, size) / points.size for v in ((power - power.mean()) * points, points, points**2))
+    spread, skew = power.mean() - np.abs(mean) ** 2, square[2 * np.arange(size) % size] - mean**2
+    centres = (cross * spread - cross.conj() * skew) / np.maximum(spread**2 - np.abs(skew) ** 2, 1e-300)
+    best = np.argmax((centres.conj() * cross).real)
+    turn = 2 * np.pi * fft.fftfreq(size, time[1] - time[0])[best]
+    centre = centres[best] * np.exp(-1j * turn * time[0])
+    return Circle(centre, float(np.abs(points - centre * np.exp(1j * turn * time)).mean()), turn, 0.0)
+
+
+def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: float = 1) -> Circle:
+    """Gauss–Newton on the distances from the circle, which noise does not bias as it does the regression's."""
+    centre, turn = start.centre, start.turn
+    for _ in range(_STEPS):
+        spokes = points * np.exp(-1j * turn * time) - centre
+        distance = np.abs(spokes)
+        radius, direction = float(np.median(distance)), spokes / np.maximum(distance, 1e-30)
+        kept = np.abs(distance - radius) <= 8 * np.median(np.abs(distance - radius))  # without drop-outs
+        swing = (direction.conj() * 1j * centre).real * time
+        design = np.stack([direction.real, direction.imag, swing, time**0, time], axis=1)[kept]
+        variance = np.mean((distance[kept] - radius) ** 2) + 1e-20
+        # Without a line there is no turn to fit, so the turn is held to about a radian.
+        covariance = np.linalg.pinv(design.T @ design / variance + np.diag([0, 0, 1, 0, 0]), 1e-14, hermitian=True)
+        step = covariance @ (design.T @ (distance[kept] - radius)) / variance
+        centre, turn = centre + complex(*step[:2]), turn + step[2]
+        error = np.sqrt(covariance[0, 0] + covariance[1, 1])
+        if np.hypot(*step[:2]) < 0.03 * _MAX_ERROR * radius:
+            break
+    else:
+        raise NotDetermined
+    if error > tolerance * _MAX_ERROR * radius or abs(centre) > _MAX_SHARE * radius:
+        raise NotDetermined
+    return Circle(centre, radius, turn, float(np.sqrt(np.mean((direction.conj() * centre).real ** 2))) / radius)

@@ -1,0 +1,72 @@
+"""The calibrations of an analysis: those that the settings name, or else those that a record has stored."""
+
+from dataclasses import replace
+
+from pymeasure_sdsh.analysis import checks
+from pymeasure_sdsh.analysis.beats.channels import Beats, find_beats
+from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
+from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.fitting.background import fit_background, with_background
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
+from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import AnalysisError, InputError
+from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.records import Record, open_record, read_response
+
+
+class Calibration:
+    """Reads each of the settings' files once, however many records are analysed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._response = read_response(settings.response) if settings.response else None
+        self._background: FittedSpectrum | None = None
+
+    def check_applies_to(self, record: Record) -> None:
+        """A calibration that would be passed over in silence is refused."""
+        given = [name for name in ("response", "drive_channel", "background") if getattr(self.settings, name)]
+        if given and record.traces:
+            raise InputError(f"`{given[0]}` corrects the samples of a beat, and this is a trace. Leave it out.")
+
+    def applied_to(self, record: Record) -> Record:
+        return replace(
+            record,
+            response=self._response or record.response,
+            drive_channel=self.settings.drive_channel or record.drive_channel,
+            wavelength_m=self.settings.plain("wavelength") or record.wavelength_m,
+        )
+
+    def with_background(
+        self, measured: MeasuredSpectrum, record: Record, beats: Beats, progress: Progress
+    ) -> MeasuredSpectrum:
+        """`measured`, with the background as a term if there is one. `record` and `beats` are what it came from."""
+        if self.settings.background:
+            if self._background is None:
+                rate = self.settings.sample_rate
+                with open_record(self.settings.background, sample_rate=rate, progress=progress) as bypassed:
+                    self._background = self._fitted(bypassed, record, beats, progress)
+            return with_background(measured, self._background)
+        if record.background:
+            bypassed = replace(record, channels=record.background)
+            return with_background(measured, self._fitted(bypassed, record, beats, progress))
+        return measured
+
+    def _fitted(self, bypassed: Record, record: Record, beats: Beats, progress: Progress) -> FittedSpectrum:
+        """The background must go through the same corrections as the measurement, or it would hold more than that."""
+        unused = None if record.drive_channel else bypassed.drive_channel
+        channels = tuple(channel for channel in bypassed.channels if channel.name != unused)
+        bypassed = replace(
+            bypassed, channels=channels, response=record.response, drive_channel=record.drive_channel, dark=()
+        )
+        names = [channel.name for channel in beats.channels]
+        known = all(name in (channel.name for channel in channels) for name in names)
+        settings = replace(self.settings, channels=names if known else (), method="gp-pse")
+        try:
+            own = find_beats(bypassed, settings)
+            measured, demodulation = measure_beat(bypassed, own, settings, progress)
+        except (AnalysisError, InputError) as error:
+            raise type(error)(f"In the background record: {error}", code=Code.BAD_BACKGROUND) from None
+        return fit_background(
+            replace(measured, warnings=tuple(checks.of_samples(bypassed, own, demodulation, measured)))
+        )
