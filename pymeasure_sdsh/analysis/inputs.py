@@ -48,7 +48,7 @@ class Measurements:
 def measure_all(records: Any, settings: Settings, progress: Progress) -> Measurements:
     """Measure a path, Record or array, or a list of them, with one record open at a time."""
     sources, groups = _as_list(records), list[Group]()
-    origins, with_traces, calibration = [], [], Calibration(settings)
+    origins, with_traces, calibration = list[Origin](), list[Record](), Calibration(settings)
     earlier_beats: list[Survey] = []
     for source in sources:
         index = len(origins) - len(with_traces)

@@ -45,7 +45,7 @@ class Quadratures:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """An unspoilt stretch of the beat, sampled at `rate` in Hz: its phase in rad about the carrier, and its amplitude."""
+    """An unspoilt stretch of the beat, at `rate` in Hz: its phase in rad about the carrier, and its amplitude."""
 
     rate: float
     phase: np.ndarray
@@ -60,7 +60,7 @@ class Tone:
     resolution: float
     skirt: float
     """The distance from it within which the bins are disturbed."""
-    of_detection: bool = False
+    one_sided: bool = False
     """True for one that is not the laser's: it lies on one side of the carrier only, or in the background too."""
     harmonic: int | None = None
     """The order of the beat's harmonic that has folded here."""

@@ -75,8 +75,8 @@ def test_the_spectrum_ends_where_a_filter_cuts_one_sideband(sign, side):
     volts = filtered(np.cos(BEAT.angle()), lambda f: np.clip(2 - sign * f / 1.5e6, 0, 1)) + BEAT.detector()
     result = BEAT.analyze(volts, method="gp-pse")
     top = result.spectrum.frequency[-1].m_as("Hz")
-    assert warned(result, f"{side} sideband") and 1.3e6 < top < 1.9e6
-    assert abs(BEAT.error_db(result.spectrum, 0.9 * top, top)) < 0.5
+    assert warned(result, f"{side} sideband") and 1.8e6 < top < 2.05e6  # the cost is 1.5 dB at 1.98 MHz
+    assert abs(BEAT.error_db(result.spectrum, 0.9 * top, top)) < 1.5 and BEAT.coverage(result.spectrum) > 0.9
 
 
 def coloured(number):

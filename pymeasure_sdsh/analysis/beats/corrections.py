@@ -40,7 +40,9 @@ def demodulate_beats(
     if drive:
         channels = tuple(drive.trimmed(channel) for channel in channels)
     max_frequency = settings.plain("max_frequency")
-    demodulator = Demodulator(beats.surveys, channels[0].samples, max_frequency, equalizer, drive and drive.survey)
+    demodulator = Demodulator(
+        beats.surveys, channels[0].samples, max_frequency, equalizer, drive.survey if drive else None
+    )
     converter: Converted = demodulator
     if equalizer:
         notes.append(_response_note(equalizer, demodulator))

@@ -34,9 +34,9 @@ def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     if path := fitted.second_path:
         strength = f"{'at least' if path.at_least else 'about'} {percent(path.strength)}"
         yield Notice(
-            f"Light takes a second optical path, with a delay of {si(path.delay, 's', 3)} and {strength} of the main path's field. It "
-            "fills the nulls, and the interval is widened by what it may cost. Look for a reflection, or for light "
-            "that leaks through the switch.",
+            f"Light takes a second optical path, with a delay of {si(path.delay, 's', 3)} and {strength} of the main "
+            "path's field. It fills the nulls, and the interval is widened by what it may cost. Look for a "
+            "reflection, or for light that leaks through the switch.",
             Code.SECOND_PATH,
         )
     if fitted.phase_only_noise:
@@ -104,11 +104,18 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     frequency = dataset.given.bins.between(min(1 / dataset.delay, end / 2), top).frequency
     shape = np.interp(frequency, *fitted.measured.floor_shape) if fitted.measured.floor_shape else 1.0
     floor, error = np.log(dataset.floor(frequency) / shape), 2 * dataset.floor_error(frequency)
-    if frequency.size and DB * ((floor - error).max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB:
+    edge = None if fitted.measured.floor_shape else roll_off(dataset)
+    is_used = dataset is fitted.fit.datasets[0]
+    behind_filter = is_used and edge is not None and edge < top
+    if (
+        frequency.size
+        and not behind_filter
+        and DB * ((floor - error).max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB
+    ):
         outcome = (
             f"so a {dataset.given.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A "
             "dark record (`dark=True`) checks it, and a second detector removes it."
-            if dataset is fitted.fit.datasets[0]
+            if is_used
             else 'but a flat one was asked for, so the spectrum is wrong near the poles. Use `floor="auto"`.'
         )
         yield Notice(
@@ -116,7 +123,7 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
             Code.FLOOR_NOT_FLAT,
             (float(frequency[0]), float(frequency[-1])),
         )
-    if not fitted.measured.floor_shape and (edge := roll_off(dataset)):
+    if edge:
         yield Notice(
             f"The floor falls from {si(edge, 'Hz', 2)} on, as it does behind a filter. That filter weakens both "
             "sidebands too, so from there the spectrum probably reads low by as much. Use more bandwidth.",

@@ -29,7 +29,6 @@ _EXPLAINS: dict[str, tuple[Code, ...]] = {
     Code.SECOND_PATH: _FILLED_NULLS,
     Code.BENCH_PHASE_NOISE: _FILLED_NULLS,
     Code.FOLDED_NOISE: _FILLED_NULLS,
-    Code.FILTER_ROLL_OFF: (Code.FLOOR_NOT_FLAT,),
     Code.DELAY_CONTRADICTED: (*_FILLED_NULLS, Code.FOLDED_NOISE),
 }
 """One cause gives one warning: the symptoms that each cause accounts for are not reported beside it."""
@@ -103,7 +102,7 @@ def _fibre_noise(filtered: Filtered) -> Iterator[Notice]:
 
 
 def _spurs_in_nulls(spectra: list[FittedSpectrum]) -> Iterator[Notice]:
-    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.of_detection):
+    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.one_sided):
         if all(tone.frequency * fitted.delay > 0.5 and fitted.gain(tone.frequency) < LEAST_GAIN for fitted in spectra):
             yield Notice(
                 f"The spur at {si(tone.frequency, 'Hz')} lies in a null, so its power is only a lower bound. "

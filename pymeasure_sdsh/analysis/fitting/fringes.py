@@ -92,8 +92,8 @@ def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str,
     if measured.direct_gain:
         floor = floors.from_amplitude(measured) or floors.unknown(measured)
         fit, source = likelihood.fit([_dataset(measured, tones, None, HELD, floor)]), DelaySource.NONE
-    elif found and (fit := _from_fringes(measured, tones, found)):
-        source = DelaySource.FRINGES
+    elif found and (with_fringes := _from_fringes(measured, tones, found)):
+        fit, source = with_fringes, DelaySource.FRINGES
     else:
         fit, source = _from_stated_delay(measured, tones)
     progress(_STAGE, 0.5)

@@ -82,7 +82,7 @@ def _amplitude_is_noisy(quadratures: Quadratures) -> bool:
     bins = Bins.on_grid(quadratures.frequency, quadratures.amplitude, quadratures.weight, quadratures.resolution)
     bands = bins.merged(log_labels(bins.frequency, 5))
     surely = bands.psd / (1 + 4 / np.sqrt(bands.weight))
-    return np.count_nonzero(surely > _LEAST_EXCESS * quadratures.floor()) >= _LEAST_BANDS
+    return int(np.count_nonzero(surely > _LEAST_EXCESS * quadratures.floor())) >= _LEAST_BANDS
 
 
 def _laser_phase(difference: np.ndarray, delay: float) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +116,7 @@ def _scan(amplitude: np.ndarray, delayed: np.ndarray, now: np.ndarray) -> np.nda
 
 
 def _fit(amplitude: np.ndarray, theta: np.ndarray, simpler: np.ndarray) -> tuple[float, float, float, float]:
-    """The variance that is left without and with the path, its strength, and the variance of exp(iθ) along its radius."""
+    """The variance left without and with the path, its strength, and the variance of exp(iθ) along its radius."""
     turned = np.exp(1j * theta)
     turned *= np.exp(-1j * np.angle(turned.mean()))
     arc = float(turned.real.var())
