@@ -85,7 +85,12 @@ class RunCurve:
             for layer in (Layer.SPECTRUM, Layer.BOUNDS, *self.layers):
                 if (item := self._draw(layer, shown)) is not None:
                     self.items[layer] = item
-                    depths = {Layer.INTERVAL: 0, Layer.INV: 1, Layer.SPECTRUM: 3 if self.selected else 2}
+                    depths = {
+                        Layer.INTERVAL: 0,
+                        Layer.INV: 1,
+                        Layer.FLOOR: 1,
+                        Layer.SPECTRUM: 3 if self.selected else 2,
+                    }
                     item.setZValue(depths.get(layer, 4))
                     # The laser sets the range: INV's poles and the floor would leave it a thin stripe.
                     plot.addItem(item, ignoreBounds=layer not in (Layer.SPECTRUM, Layer.SPURS, Layer.LIMIT))
@@ -128,7 +133,7 @@ class RunCurve:
                 return self._line(f, spectrum.model.m_as(DENSITY), pen=pen(color.darker(220), 1.5, "dash"))
             case Layer.FLOOR if floor := floor_curve(result):
                 self.keys[layer] = floor[0]
-                return self._line(f, floor[1], pen=pen(color, 1.5, "dot"))
+                return self._line(f, floor[1], pen=pen(self._faded(170), 1, "dot"))
             case Layer.SPURS:
                 rows = np.array([np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in result.spurs], int)
                 return self._marks(f[rows], 1.6 * noise[rows], "t", 8, symbolPen=color.darker(), symbolBrush="w")
