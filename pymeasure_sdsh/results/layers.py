@@ -83,8 +83,10 @@ def draw_limit(axes: Axes, line: Levels, power: int) -> None:
 
 
 def draw_beta_line(axes: Axes) -> None:
-    f = np.array(axes.get_xlim())
-    axes.plot(f, BETA_SLOPE * f, color="0.45", lw=0.8, ls="-.", label="β-separation line")
+    """Only where it crosses the panel, so that the legend names no line that is not there."""
+    f, (bottom, top) = np.array(axes.get_xlim()), axes.get_ylim()
+    if BETA_SLOPE * f[0] < top and BETA_SLOPE * f[1] > bottom:
+        axes.plot(f, BETA_SLOPE * f, color="0.45", lw=0.8, ls="-.", label="β-separation line")
 
 
 def _draw_bounds(axes: Axes, f: np.ndarray, noise: np.ndarray, bound: np.ndarray, colour: str, name: str = "") -> None:

@@ -24,4 +24,6 @@ def name_of(result: Result) -> str:
 def titled(result: Result, title: str) -> str:
     """A figure's title, with the result's own name and the mark of a simulation."""
     text = ": ".join(dict.fromkeys(filter(None, [title, name_of(result)])))
-    return f"{text} (SIMULATED)".strip() if result.simulated else text
+    if not result.simulated:
+        return text
+    return f"{text} (SIMULATED)" if text else "SIMULATED"
