@@ -9,6 +9,23 @@ from pymeasure_sdsh.records.trace import Trace
 CENTRE = 80e6
 
 
+def bump(f, centre, quality):
+    """A resonance of height 1."""
+    return 1 / (1 + quality**2 * (f / centre - centre / f) ** 2)
+
+
+def planar(f):
+    return 600 + 2e7 / f
+
+
+def diode(f):
+    return 2e4 + 2e8 / f
+
+
+def locked(f):
+    return 30 + 1e6 / f + 300 * bump(f, 4e5, 8)
+
+
 def beat(noise, delay, rate, samples, floor, seed, tones=()):
     """The complex envelope. `noise` is S_ν, `floor` is S_ε, and a tone is an offset and the laser's peak phase."""
     rng = np.random.default_rng(seed)
@@ -27,8 +44,11 @@ def sweeps(noise, delay, span, rbw, points=1001, count=200, floor=1e-11, seed=0,
     step = span / (points - 1)
     size = 3 * (points - 1)
     rate = size * step
-    sigma = np.sqrt(np.log(2)) / (np.pi * rbw) * rate
-    taper = signal.get_window(window, size) if window else signal.windows.gaussian(int(11 * sigma), sigma)
+    if window:
+        taper = signal.get_window(window, size)
+    else:
+        sigma = np.sqrt(np.log(2)) / (np.pi * rbw) * rate
+        taper = signal.windows.gaussian(int(11 * sigma), sigma)
     hop = int(0.4 * taper.size)
     samples = fft.next_fast_len(count * hop + taper.size, real=True)
     field = beat(noise, delay, rate, samples, floor, seed, tones) * np.exp(
