@@ -152,7 +152,7 @@ def test_a_file_is_analysed_and_its_fit_is_stored(coherent, tmp_path):
     np.savetxt(tmp_path / "fft.txt", np.column_stack(coherent))
     result = analyze(tmp_path / "fft.txt", kind="trace", averaging="power")
     check(result, planar)
-    save_result(result, tmp_path, "laser")
+    save_result(result, tmp_path / "laser")
     (stored,) = load_result(tmp_path / "laser.json").traces
     assert stored.band[0] <= result.spectrum.frequency[0] < result.spectrum.frequency[-1] <= stored.band[1]
     np.testing.assert_allclose(stored.measured_db, coherent[1], atol=0.01)

@@ -102,13 +102,13 @@ class LineShape:
         for offset, variance in laser.tones:
             if offset < self.frequency[-1]:
                 decay += variance * (1 - np.cos(2 * np.pi * offset * lag))
-        field = np.exp(-np.maximum(decay, 0)) * np.sinc(span.bucket * lag)
-        passed = span.filter.autocorrelation(rbw * lag)
-        correlation = field * passed
+        field, pickup = np.exp(-np.maximum(decay, 0)), np.exp(own[Own.PICKUP])
+        passed = self._filter(rbw)
+        correlation, both = field * passed, (field + pickup) * passed
         offset = span.offset - own[Own.SHIFT] * span.rbw
         turn = np.exp(-2j * np.pi * offset[0] * lag)
         area = np.exp(own[Own.AREA] + own[Own.TILT] * self.position)
-        line = area * np.maximum(self._transform(correlation, turn), 0)
+        line = area * np.maximum(self._transform(both, turn), 0)
         powers = np.array([np.ones(offset.size), self.position, self.position**2])
         floor = np.exp(own[Own.FLOOR : Own.IMAGE] @ powers)
         visibility = float(np.interp(laser.delay, lag, correlation, right=0)) if laser.delay else 0.0
@@ -118,11 +118,9 @@ class LineShape:
             / (2 * far**2)
             for index, (far, design) in enumerate(zip(self.image_offsets, self.image_designs, strict=True))
         ]
-        coherent = np.exp(-np.interp(_STEADY_LAG / rbw, lag, decay))
+        coherent = np.exp(-np.interp(_STEADY_LAG / rbw, lag, decay)) + pickup
         wide = max(rbw, span.bucket)
         steady = area * coherent * span.filter.response(offset / wide) / (span.filter.noise_bandwidth * wide)
-
-        pickup = area * np.exp(own[Own.PICKUP]) * self._transform(passed * np.sinc(span.bucket * lag), turn).clip(0)
 
         jacobian = None
         if derivatives:
@@ -132,20 +130,22 @@ class LineShape:
             changes *= -correlation
             jacobian = np.zeros((size + 1 + len(Own), offset.size))
             jacobian[: size + 1] = self._transform(changes, turn) * area
-            rows, wider = jacobian[size + 1 :], field * span.filter.autocorrelation(rbw * (1 + 1e-6) * lag)
-            rows[Own.AREA], rows[Own.TILT] = line + pickup + sum(images), line * self.position
-            rows[Own.PICKUP] = pickup
-            rows[Own.SHIFT] = area * self._transform(correlation * lag, 2j * np.pi * span.rbw * turn)
-            rows[Own.WIDTH] = area * self._transform((wider - correlation) * 1e6, turn)
+            rows, wider = jacobian[size + 1 :], (field + pickup) * self._filter(rbw * (1 + 1e-6))
+            rows[Own.AREA], rows[Own.TILT] = line + sum(images), line * self.position
+            rows[Own.PICKUP] = area * pickup * self._transform(passed, turn)
+            rows[Own.SHIFT] = area * self._transform(both * lag, 2j * np.pi * span.rbw * turn)
+            rows[Own.WIDTH] = area * self._transform((wider - both) * 1e6, turn)
             rows[Own.WANDER] = area * self._transform(-2 * wander * correlation, turn)
             rows[Own.FLOOR : Own.IMAGE] = floor * powers
             for index, (image, design) in enumerate(zip(images, self.image_designs, strict=True)):
                 rows[Own.IMAGE + index] = image
                 jacobian[:size] += design.T.toarray() * image
         floor = floor + sum(images)
-        return Shape(
-            line + pickup + floor, floor, np.minimum(steady, line) + pickup, area / 2, visibility, correlation, jacobian
-        )
+        return Shape(line + floor, floor, np.minimum(steady, line), area / 2, visibility, correlation, jacobian)
+
+    def _filter(self, rbw: float) -> np.ndarray:
+        """The autocorrelation of the filter, swept across the bucket."""
+        return self.span.filter.autocorrelation(rbw * self.lag) * np.sinc(self.span.bucket * self.lag)
 
     def _gain(self, delay: float | None, frequency: np.ndarray, contrast: float = 1.0) -> np.ndarray:
         if not self.resolves(delay):
