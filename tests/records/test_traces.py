@@ -57,6 +57,7 @@ EXPORTS = {
     "pandas": (",freq_kHz,dBm\n" + "".join(f"{i},{F[i] / 1e3},{DB[i]}\n" for i in range(101)), None, None, None),
     "watts": ("Frequency (Hz)\tPower (W)\n" + rows("{}\t{}", y=10 ** (DB / 10)), None, None, None),
     "volts": ("Frequency,Level\nGHz,Vrms\n" + rows("{},{}", F / 1e9, 10 ** (DB / 20)), None, None, None),
+    "levels first": ("Level (dBm),Frequency (kHz)\n" + rows("{1},{0}", F / 1e3), None, None, None),
     "falling": ("Frequency (Hz),dB\n" + rows("{},{}", F[::-1], DB[::-1]), None, None, None),
 }  # fmt: skip
 
@@ -100,6 +101,7 @@ def test_linear_levels_without_a_unit_are_power_with_a_warning(tmp_path):
         (rows("{},{}").replace("80000000.0,", "error,"), "not evenly spaced"),
         (rows("{},{}", y=np.where(F == 80e6, np.nan, DB)), "empty"),
         (rows("{},{}", F / 1e6), "no unit"),
+        ("MHz;dBm\n" + rows("{};{}", [f"{f / 1e6:.3f}".replace(".", ",") for f in F]), "ambiguous"),
         (rows("{:.0f},{:.2f}").replace(".", ","), "commas"),
         ("f (Hz),S (Hz^2/Hz)\n" + rows("{},{}", y=10**DB), "finished"),
         ("x-Unit;s;\n" + rows("{};{}", F / 1e10), "no spectrum"),

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.codes import Code as FileCode
@@ -69,7 +70,7 @@ def read_traces(source: Source) -> Record:
         for trace, said in _traces(table, [] if table is tables[0] else tables[0].header):
             taken = not trace.name or trace.name in [known.name for known in traces]
             traces.append(replace(trace, name=f"Trace {len(traces) + 1}") if taken else trace)
-            warnings += said
+            warnings += said if len(traces) == 1 else [Notice.of(text).about(traces[-1].name) for text in said]
     if not traces:
         raise InputError("its levels are all the same: the trace was blank. Save it again.", code=Code.NO_TRACE)
     return Record((), "trace", traces=tuple(traces), warnings=tuple(dict.fromkeys(warnings)))
@@ -89,6 +90,8 @@ def _axes(table: Table) -> list[int]:
 
 def _traces(table: Table, common: list[str]) -> Iterator[tuple[Trace, list[str]]]:
     """Each column of levels, against the nearest column of frequencies on its left."""
+    if _axes(table) == [1] and table.values.shape[1] == 2:  # the levels stand first
+        table = replace(table, places=table.places[::-1], units=table.units[::-1], values=table.values[:, ::-1])
     axes = [axis for axis in _axes(table) if axis < table.values.shape[1] - 1] or [0]
     for column in range(axes[0] + 1, table.values.shape[1]):
         levels = table.values[:, column]

@@ -79,7 +79,15 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str:
     lead = sum((cells.number(cell, ".") is None) - (cells.number(cell, ",") is None) for cell in found)
     # Where every mark has three digits after it, it is a level's decimal mark: no level is in the thousands.
     levels = "".join(row[-1] for row in numbers if row)
-    return "," if lead > 0 or (lead == 0 and levels.count(",") > levels.count(".")) else "."
+    decimal, other = (",", ".") if lead > 0 or (lead == 0 and levels.count(",") > levels.count(".")) else (".", ",")
+    unsure = [cell for cell in found if re.fullmatch(rf"[-+]?\d{{1,3}}[{other}]\d{{3}}", cell)]
+    if 4 * len(unsure) > len(rows):
+        raise InputError(
+            f"the number {unsure[0]!r} is ambiguous: its mark may be decimal or may group thousands. Save the file "
+            "with one decimal mark, and without thousands separators.",
+            code=Code.AMBIGUOUS,
+        )
+    return decimal
 
 
 def _numbers(line: str, separator: str, decimal: str) -> list[float]:
