@@ -106,7 +106,7 @@ def undetermined(found: Interpretation) -> AnalysisError:
     elif span.reach < 10 * span.source.peak.width:
         cause = "the line's core fills the span. Widen the span into the wings"
     else:
-        cause = "its wings cannot be told from the floor. Average longer, or raise the beat's power"
+        cause = "it scatters too much, or its wings lie in the floor. Average longer, or raise the beat's power"
     return AnalysisError(f"The trace determines the noise at no offset: {cause}.", code=Code.UNDETERMINED)
 
 

@@ -14,7 +14,7 @@ from pymeasure_sdsh.units import si
 
 _LEAST_HEIGHT = 20.0  # times the lowest tenth of the trace, 13 dB: a lower peak has no wings to measure
 _NEAR_CARRIER = 0.1  # a stated carrier is good to this share
-_CARRIER_HEIGHT = 10.0  # times the sidebands beside it
+_CARRIER_HEIGHT = 10.0  # times the sidebands beside it, and more where they scatter
 _SHAPE_ERROR = 0.03  # of a filter's top, against the real one
 _NARROWEST = 0.4  # a fitted filter is at least this share of the peak's first-guess width
 _WORST_SHAPE = 4.0  # the mean square residual beyond which a peak is not the filter's shape
@@ -73,7 +73,7 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
         if narrowest < 1.3 and (rbw or shape is GAUSSIAN or shape.is_window):
             fits.append(_fit_filter(shape, offset, power[near], noise, max(narrowest, _NARROWEST)))
     best = min(fits, key=lambda fit: fit.misfit * (_CLEARLY_BETTER if fit.filter is GAUSSIAN else 1))
-    if best.misfit > _WORST_SHAPE or best.height < _CARRIER_HEIGHT:
+    if best.misfit > _WORST_SHAPE or best.height < _CARRIER_HEIGHT * np.exp(2 * min(noise, 1)):
         return Peak(centre, width, None, lone=False)
     return Peak(centre + best.shift * width, width * best.stretch, best.filter, lone=False)
 
@@ -114,7 +114,7 @@ def _half_power(frequency: np.ndarray, power: np.ndarray, top: int, noise: float
     """The centre and the full width at half height. A broad, noisy line is smoothed first."""
     around = np.abs(np.arange(power.size) - top)
     high = np.count_nonzero((power > 0.1 * power[top]) & (around < power.size / 4))
-    if noise > 0.1 and high > 15 and np.median(power[around < 8]) > 0.03 * power[top]:
+    if noise > 0.1 and high > 8 and np.median(power[around < 8]) > 0.03 * power[top]:
         power = ndimage.gaussian_filter1d(power, high / 20)
         top = int(np.argmax(np.where(around < high, power, 0)))
     level, edges = np.log(power / power[top] * 2), []

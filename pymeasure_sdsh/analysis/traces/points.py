@@ -50,10 +50,12 @@ class Points:
         error = share * np.minimum(_TOP_ERROR + _SKIRT_ERROR * depth, 0.5)
         if span.source.skips and span.source.peak.lone and not alone:
             error = np.where(np.abs(span.offset) < 3 * span.rbw, _MISSED_ERROR, error)
-        weight = (span.used & ~self.spurs) / (self.variance * (1 - share**2) + error**2 + _SYSTEMATIC**2)
+        # On the filter's flat top, phase noise leaves the amplitude steady.
+        unsteady = 1 - share * np.exp(-depth / 4)
+        noise = np.maximum((1 - share**2) * unsteady, shape.floor / shape.total)
+        weight = (span.used & ~self.spurs) / (self.variance * noise + error**2 + _SYSTEMATIC**2)
         # The mean logarithm of a steady power c in noise n is ln c + E1(c / n).
-        loss = -(np.log(share) + special.exp1(share / (1 - share))) / np.euler_gamma
-        loss *= 1 - share * np.exp(-depth / 4)  # on the filter's flat top, phase noise leaves the amplitude steady
+        loss = -unsteady * (np.log(share) + special.exp1(share / (1 - share))) / np.euler_gamma
         return replace(self, weight=weight, power=span.power * np.exp(loss * _NOISE_LOSS[self.averaging]))
 
     def rescaled(self, shape: Shape, offset: np.ndarray) -> Self:
