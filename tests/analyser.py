@@ -27,7 +27,7 @@ def locked(f):
 
 
 def beat(noise, delay, rate, samples, floor, seed, tones=()):
-    """The complex envelope. `noise` is S_ν, `floor` is S_ε, and a tone is an offset and the laser's peak phase."""
+    """The envelope. `noise` is S_ν, `floor` is in rad²/Hz, and a tone is an offset and the laser's peak phase."""
     rng = np.random.default_rng(seed)
     f = fft.rfftfreq(samples, 1 / rate)[1:]
     phase = np.sqrt(noise(f) * rate * samples / 4) / f * rng.standard_normal(2 * f.size).view(complex)

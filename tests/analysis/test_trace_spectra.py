@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from analyser import CENTRE, bump, diode, judged, locked, planar, record, trace
 
-from pymeasure_sdsh import AnalysisError, InputError, Trace, analyze, load_result, save_result
+from pymeasure_sdsh import AnalysisError, InputError, analyze, load_result, save_result
+from pymeasure_sdsh.records import Trace
 
 small = partial(trace, points=401, count=100)
 STATED = {"rbw_hz": 1e4, "averaging": "power"}

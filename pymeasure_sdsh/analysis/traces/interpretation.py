@@ -112,7 +112,7 @@ def _weighed(fit: Fit, points: list[Points]) -> list[Points]:
 
 def _with_spurs(fit: Fit, points: list[Points]) -> tuple[Fit, list[Points], list[list[Line]]]:
     """Leave the spurs' points out. A phase tone carries a copy of the whole line, so it joins the model."""
-    marked, lines, tones = [], [], {}
+    marked, lines, tones = [], [], dict[float, float]()
     for index, (each, shape) in enumerate(zip(points, fit.shapes(), strict=True)):
         span, offset = each.span, fit.offsets(index)
         # A spur is steady, so that no averaging makes it read low.

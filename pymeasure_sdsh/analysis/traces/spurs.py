@@ -43,8 +43,10 @@ def find_spurs(span: Span, offset: np.ndarray, power: np.ndarray, expected: np.n
     for top in np.flatnonzero(
         tops & span.used & (np.abs(offset) > 2 * _LOBE * max(resolution, span.source.peak.width))
     ):
-        flanks = ratio[np.clip([top - lobe - 1, top + lobe + 1], 0, power.size - 1)]
-        if flanks.mean() - 1 > 0.25 * (ratio[top] - 1):
+        flanks = np.clip([top - lobe - 1, top + lobe + 1], 0, power.size - 1)
+        if power[top] < power[flanks].min():
+            continue  # a null that is shallower than expected
+        if ratio[flanks].mean() - 1 > 0.25 * (ratio[top] - 1):
             continue  # wider than the filter: a feature of the spectrum
         inside = slice(max(top - lobe, 0), top + lobe + 1)
         excess = np.maximum(power - background, 0)[inside]
