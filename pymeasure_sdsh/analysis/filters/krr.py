@@ -14,47 +14,76 @@ from pymeasure_sdsh.analysis.splines import splines
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
 
+Curve = Callable[[np.ndarray], np.ndarray]
+"""A function of offsets in Hz."""
+
+LEAST_SAMPLES = 12
+"""Fewer cannot be cross-validated."""
 _LEAST_AVERAGES = 15  # in a training sample, so that its logarithm is nearly Gaussian
-_LEAST_SAMPLES = 12
 _TREND_KNOTS = 6  # a decade
+_TABLE_POINTS = 2000  # 25 in the shortest σ of our own grid
 
 
 @dataclass(frozen=True)
 class Regression:
-    """A model of S_φ from `low` to `high`."""
+    """A model of S_φ, and the grid search that chose its σ and λ."""
 
     low: float
     high: float
-    trend: Callable[[np.ndarray], np.ndarray]
-    """What was taken out of the targets. In a gap wider than σ, the regression falls back on it."""
-    detail: Callable[[np.ndarray], np.ndarray]
-    """Sharp features were taken out too. One of them would force a short σ, which bridges every pole badly."""
-    learnt: Callable[[np.ndarray], np.ndarray]
-    """log₁₀ of the rest."""
+    """With `low`, the paper's f_KRR,min and f_KRR,max, in Hz."""
+    laser: Curve
+    """S_φ in rad²/Hz between them."""
     search: CrossValidation
-
-    def laser(self, frequency: np.ndarray) -> np.ndarray:
-        # The curve is smooth, and the kernel costs as much for each bin as for each point of a grid.
-        grid = np.linspace(self.low, self.high, 2000)
-        learnt = np.interp(frequency, grid, self.learnt(grid))
-        return 10 ** (learnt + self.trend(frequency)) * self.detail(frequency)
 
 
 def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regression | None:
-    """The model up to `top` in Hz at most. None where too little lies above the threshold to train on."""
-    pole = 1 / max(dataset.delay for dataset in fit.datasets)
-    low = settings.plain("krr_min_frequency") or pole / 2
+    """The model up to `top` in Hz at most. None where too little lies above the threshold to train on.
+
+    A trend and the sharp features are taken out of the targets. In a gap wider than σ the regression falls back on
+    the trend, and one sharp feature would force a short σ, which bridges every pole badly.
+    """
+    low = lowest_offset(fit, settings)
     frequency, target, excluded = _samples(fit, settings, low, top)
-    if frequency.size < _LEAST_SAMPLES:
+    if frequency.size < LEAST_SAMPLES:
         return None
-    span = float(frequency[-1])
+    high = float(frequency[-1])
     trend = _trend(frequency, target, bent=not settings.length_scales)  # a given σ keeps its meaning
     target = target - trend(frequency)
-    width = span - low
-    scales = np.array([scale.m_as("Hz") for scale in settings.length_scales])
-    scales = (
-        np.sort(scales) if scales.size else np.geomspace(max(width / 80, min(0.12 * pole, width / 8)), 3 * width, 15)
-    )
+    search = grid_search(frequency, target, length_scales(fit, settings, high - low), excluded, settings, progress)
+    sigma = search.length_scale.m_as("Hz")
+    centres = frequency / sigma
+    dual = np.linalg.solve(_kernel(centres, centres) + search.regularization * np.eye(centres.size), target)  # Eq. 10
+    learnt = tabulated(lambda at: _kernel(at / sigma, centres) @ dual, low, high)  # Eq. 11
+    return Regression(low, high, lambda at: 10 ** (learnt(at) + trend(at)) * fit.detail(at), search)
+
+
+def first_pole(fit: Fit) -> float:
+    """In Hz, of the longest delay; infinite with no interferometer."""
+    delay = max(dataset.delay for dataset in fit.datasets)
+    return 1 / delay if delay else np.inf
+
+
+def lowest_offset(fit: Fit, settings: Settings) -> float:
+    """f_KRR,min in Hz: the first fringe's maximum, unless it is set."""
+    return settings.plain("krr_min_frequency") or first_pole(fit) / 2
+
+
+def length_scales(fit: Fit, settings: Settings, width: float) -> np.ndarray:
+    """The grid of σ in Hz, for training samples that span `width` in Hz."""
+    if settings.length_scales:
+        return np.sort([scale.m_as("Hz") for scale in settings.length_scales])
+    return np.geomspace(max(width / 80, min(0.12 * first_pole(fit), width / 8)), 3 * width, 15)
+
+
+def grid_search(
+    frequency: np.ndarray,
+    target: np.ndarray,
+    scales: np.ndarray,
+    excluded: np.ndarray,
+    settings: Settings,
+    progress: Progress,
+) -> CrossValidation:
+    """The σ among `scales`, and the λ, with the least validation error (Eq. 12). All offsets are in Hz."""
     ridges = np.sort(settings.regularizations) if settings.regularizations else np.logspace(-8, 2, 21)
     folds = assign_folds(frequency.size, settings.folds, settings.group_size, settings.seed)
     error = np.empty((scales.size, ridges.size))
@@ -62,17 +91,28 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
         progress("Cross-validating", row / scales.size)
         error[row] = validation_error(frequency / scale, target, folds, ridges)
     row, column = divmod(int(np.argmin(error)), ridges.size)
-    centres = frequency / scales[row]
-    dual = np.linalg.solve(_kernel(centres, centres) + ridges[column] * np.eye(centres.size), target)  # Eq. 10
-    search = CrossValidation(
-        quantity(scales, "Hz"),
-        ridges,
-        error,
-        quantity(float(scales[row]), "Hz"),
-        float(ridges[column]),
-        quantity(excluded, "Hz"),
+    return CrossValidation(
+        length_scales=quantity(scales, "Hz"),
+        regularizations=ridges,
+        error=error,
+        length_scale=quantity(float(scales[row]), "Hz"),
+        regularization=float(ridges[column]),
+        excluded=quantity(excluded, "Hz"),
     )
-    return Regression(low, span, trend, fit.detail, lambda at: _kernel(at / scales[row], centres) @ dual, search)
+
+
+def tabulated(curve: Curve, low: float, high: float) -> Curve:
+    """A smooth `curve` read from a table, since the kernel of every bin with every sample would fill the memory."""
+    grid = np.linspace(low, high, _TABLE_POINTS)
+    values = curve(grid)
+    return lambda at: np.interp(at, grid, values)
+
+
+def gaps(frequency: np.ndarray, width: np.ndarray, top: float) -> np.ndarray:
+    """The bands below `top` that bins in rising `frequency` leave open, as rows of (from, to) in Hz."""
+    covered, starts = np.maximum.accumulate(frequency + width / 2)[:-1], (frequency - width / 2)[1:]
+    is_gap = (starts - covered > 0.4 * width[1:]) & (starts < top)
+    return np.stack([covered[is_gap], starts[is_gap]], axis=1)
 
 
 def assign_folds(samples: int, folds: int, group_size: int, seed: int) -> np.ndarray:
@@ -104,7 +144,7 @@ def _kernel(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.exp(-0.5 * (x[:, None] - y) ** 2)
 
 
-def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Callable[[np.ndarray], np.ndarray]:
+def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Curve:
     """A power law, which may be `bent` slowly.
 
     The kernel has one σ on a linear axis. A bump at a low offset makes it too short for the wide gaps further out.
@@ -140,7 +180,7 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     table = np.concatenate(parts, axis=1)
     frequency, level, weight, width = table[:, np.argsort(table[0], kind="stable")]
     count = min(settings.training_samples, int(weight.sum() / _LEAST_AVERAGES))
-    if count < _LEAST_SAMPLES:
+    if count < LEAST_SAMPLES:
         return np.empty(0), np.empty(0), np.empty((0, 2))
     # Samples of equal weight would leave the first of many fringes with none.
     shares = np.cumsum(0.6 * weight / weight.sum() + 0.4 * weight / frequency / (weight / frequency).sum())
@@ -149,7 +189,4 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     centre, mean = np.bincount(labels, weight * frequency) / total, np.bincount(labels, weight * level) / total
     good = (mean > 0) & (total > _LEAST_AVERAGES / 4)
     target = (np.log(mean[good] / centre[good] ** 2) + 0.5 / total[good]) / np.log(10)  # a log's mean lies low
-    covered, starts = np.maximum.accumulate(frequency + width / 2)[:-1], (frequency - width / 2)[1:]
-    gaps = starts - covered > 0.4 * width[1:]
-    gaps &= starts < centre[good].max(initial=0)
-    return centre[good], target, np.stack([covered[gaps], starts[gaps]], axis=1)
+    return centre[good], target, gaps(frequency, width, centre[good].max(initial=0))

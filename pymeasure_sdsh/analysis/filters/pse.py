@@ -1,11 +1,12 @@
 """From S_Δφ to S_φ: each method's model, the offsets that it covers, and its rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.codes import Code
-from pymeasure_sdsh.analysis.filters import krr
+from pymeasure_sdsh.analysis.filters import krr, paper
 from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, supported_band
 from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
@@ -42,18 +43,8 @@ class Filtered:
 def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings, progress: Progress) -> Filtered:
     """The rows of `settings.method`, from the delays that `fit` has fused."""
     low, fit_top = supported_band(spectra, fit)
-    has_poles = any(fitted.delay for fitted in spectra)
-    regression = krr.train(fit, settings, fit_top, progress) if settings.method == "krr-pse" and has_poles else None
-    if regression:
-        high = regression.high
-    elif settings.method == "gp-pse":
-        high = fit_top
-    else:
-        pairs = zip(spectra, fit.datasets, strict=True)
-        tops = (
-            s.bins.frequency[above_threshold(fit, dataset, s.bins, settings)].max(initial=0) for s, dataset in pairs
-        )
-        high = min(fit_top, max(tops))
+    regression = _regression(spectra, fit, settings, fit_top, progress)
+    high = regression.high if regression else min(fit_top, _end_without_regression(spectra, fit, settings))
 
     def model(frequency: np.ndarray) -> np.ndarray:
         """The paper's joint estimate (Eq. 13), with the likelihood fit as a smooth INV below the regression."""
@@ -71,20 +62,57 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
             'every offset. Try `method="gp-pse"`, which needs no threshold, or use a longer delay.',
             code=Code.BELOW_FLOOR,
         )
-    notes = []
-    if (sampled := min(fitted.measured.sampled_from for fitted in spectra)) < rows.frequency[-1]:
-        notes.append(
+    spectrum = with_intervals(rows, fit, model, settings.method)
+    if settings.method == "krr-pse-paper":
+        spectrum = paper.with_inv_below(spectrum, regression.low if regression else np.inf)
+    notes = (*_notes_on_data(spectra, rows.frequency[-1]), *_notes_on_method(spectra, settings.method, regression))
+    return Filtered(spectrum, rows.budget, rows.not_subtracted, regression, fit_top, notes)
+
+
+def _regression(
+    spectra: list[FittedSpectrum], fit: Fit, settings: Settings, top: float, progress: Progress
+) -> krr.Regression | None:
+    if settings.method == "krr-pse-paper":
+        return paper.train(spectra, fit, settings, top, progress)
+    if settings.method == "krr-pse" and any(fitted.delay for fitted in spectra):
+        return krr.train(fit, settings, top, progress)
+    return None
+
+
+def _end_without_regression(spectra: list[FittedSpectrum], fit: Fit, settings: Settings) -> float:
+    """The highest offset in Hz that the method allows."""
+    if settings.method == "gp-pse":
+        return np.inf
+    pairs = zip(spectra, fit.datasets, strict=True)
+    end = max(s.bins.frequency[above_threshold(fit, dataset, s.bins, settings)].max(initial=0) for s, dataset in pairs)
+    # The paper's method has only INV left, which must keep clear of the first pole.
+    return min(end, krr.first_pole(fit) / 2) if settings.method == "krr-pse-paper" else end
+
+
+def _notes_on_data(spectra: list[FittedSpectrum], top: float) -> Iterator[str]:
+    if (sampled := min(fitted.measured.sampled_from for fitted in spectra)) < top:
+        yield (
             f"Above {si(sampled, 'Hz', 2)} the rows come from stretches spread over the record. gp-pse uses all of it."
         )
     for imbalance in filter(None, (fitted.imbalance for fitted in spectra)):
-        if imbalance.start < rows.frequency[-1] and imbalance.end == np.inf:
-            notes.append(
+        if imbalance.start < top and imbalance.end == np.inf:
+            yield (
                 f"From {si(imbalance.start, 'Hz', 2)} on the {imbalance.weaker} sideband is the weaker, as behind a "
                 "sloping detector, and the interval is widened by what that may cost. A `response` would remove it."
             )
-    if settings.method == "inv" and has_poles:
-        notes.append("INV has spikes at the poles that are not the laser's: those rows are marked as bridged.")
-    if settings.method == "krr-pse" and has_poles and not regression:
-        notes.append("Too little lies above the SNR threshold to train on, so the likelihood fit is the model.")
-    spectrum = with_intervals(rows, fit, model, settings.method)
-    return Filtered(spectrum, rows.budget, rows.not_subtracted, regression, fit_top, tuple(notes))
+
+
+def _notes_on_method(spectra: list[FittedSpectrum], method: str, regression: krr.Regression | None) -> Iterator[str]:
+    has_poles = any(fitted.delay for fitted in spectra)
+    if method == "inv" and has_poles:
+        yield "INV has spikes at the poles that are not the laser's: those rows are marked as bridged."
+    if method == "krr-pse" and has_poles and not regression:
+        yield "Too little lies above the SNR threshold to train on, so the likelihood fit is the model."
+    if method != "krr-pse-paper":
+        return
+    if not has_poles:
+        yield "With no interferometer there is no pole to bridge, so nothing is trained and INV is the model."
+    elif not regression:
+        yield "Too little lies above the SNR threshold to train on, so INV is the model, up to the first fringe."
+    elif not all(fitted.shares_delay(spectra[0]) for fitted in spectra):
+        yield "The published method has one delay. Here its training samples are drawn from all the delays."
