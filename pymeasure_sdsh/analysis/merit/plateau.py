@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_PASSES = 4
 _MAX_SLOPE = 0.15  # of log S_ν against log f, in a stretch that counts as flat
 _MAX_SLOPE_ERROR = 0.2  # a stretch that is known less well cannot be told from a slope
 _MAX_FLICKER = 0.6  # against the white level: beyond it, the level would be mostly a difference
@@ -24,13 +25,15 @@ class Plateau:
 
 def find_plateau(frequency: np.ndarray, level: np.ndarray, error: np.ndarray) -> Plateau:
     """From S_ν in narrow bands, with its standard deviation."""
-    first = _plateau(frequency, level, error, _flicker(frequency, level, error, 0.0))
-    if first.deviation is None:
-        return first
-    # The first flicker term had the white level in it.
-    flicker = _flicker(frequency, level, error, first.level)
-    second = _plateau(frequency, level, error, flicker)
-    return first if second.deviation is None else second
+    found = _plateau(frequency, level, error, _flicker(frequency, level, error, 0.0))
+    for _ in range(_PASSES):  # the first flicker term had the white level in it, and each pass takes out more of that
+        if found.deviation is None:
+            break
+        again = _plateau(frequency, level, error, _flicker(frequency, level, error, found.level))
+        if again.deviation is None:
+            break
+        found = again
+    return found
 
 
 def _flicker(frequency: np.ndarray, level: np.ndarray, error: np.ndarray, white: float) -> float:
