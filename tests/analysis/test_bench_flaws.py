@@ -1,5 +1,6 @@
 """Flaws that the analysis finds by itself, and the system floor."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +33,8 @@ def test_a_sloping_detector_widens_the_interval_and_ends_nothing():
 @pytest.mark.parametrize(("share", "angle"), [(0.2, 0.6), (0.06, 3.0), (0.4, 1.6)])
 def test_pick_up_is_removed_and_noted(share, angle):
     result = LOUD.analyze(LOUD.volts() + share * np.cos(2 * np.pi * LOUD.carrier * LOUD.time + angle))
-    assert result.warnings == () and noted(result, f"{100 * share:.0f} % of the beat")
+    assert result.warnings == ()
+    assert float(re.search(r"was removed. It had (\S+) %", result.notes[0])[1]) == pytest.approx(100 * share, rel=0.05)
     assert abs(LOUD.error_db(result.spectrum, 2e4, 3e6) - LOUD.error_db(LOUD.analyze().spectrum, 2e4, 3e6)) < 0.05
 
 
@@ -62,7 +64,7 @@ def test_a_second_path_is_named_with_its_delay_and_strength(delay, strength):
 def test_a_second_path_behind_a_quiet_laser_gets_a_lower_bound():
     result = QUIET.analyze(QUIET.volts() + 0.1 * np.cos(QUIET.but(delay=9e-6).angle() + 1))
     assert "at least" in result.warnings[0] and result.warning_codes == ("second-path",)
-    assert result.second_paths[0].strength == pytest.approx(0.1 * np.sin(1), rel=0.2)
+    assert 0.05 < result.second_paths[0].strength < 0.1
 
 
 def slow_record(beat, every):

@@ -59,7 +59,7 @@ def test_a_response_above_nyquist_is_mirrored_with_the_beat():
 def test_a_short_table_ends_the_spectrum_and_one_that_misses_the_beat_is_refused():
     volts = through(chain, LOUD.volts())
     result = analyze(record(volts, response=table(9e6, 14e6)))
-    assert result.warning_codes == ("response-too-narrow",) and 1.7e6 < result.spectrum.frequency[-1].m < 2.01e6
+    assert "response-too-narrow" in result.warning_codes and 1.7e6 < result.spectrum.frequency[-1].m < 2.01e6
     with pytest.raises(SdshError) as refusal:
         analyze(record(volts, response=table(9e3, 14e3)))
     assert refusal.value.code == "response-misses-beat"

@@ -13,6 +13,8 @@ _CELL = 32  # samples whose phase and amplitude are averaged, so that noise does
 _LEAST_CELLS = 256
 _SCANNED_CELLS = 4096
 _MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
+_MAX_ERROR_OF_STRONG = 0.025  # for a line of ten times that, whose removal still gains far more than it risks
+_SIGMAS = 5
 _LEAST_EFFECT = 0.015  # in the phase's gain, rms: a weaker line is not worth removing
 _MAX_SHARE = 0.7  # of the beat: near a stronger line, the measured phase no longer follows the beat's
 _STEPS = 12
@@ -30,8 +32,10 @@ class Circle:
     radius: float
     turn: float
     """The mixer is not quite at the drive's frequency."""
-    effect: float
+    effect: float = 0.0
     """The rms change that the line makes in the phase's gain."""
+    error: float = 0.0
+    """The standard deviation of the centre, against the radius."""
 
 
 class LessPickup(Converted):
@@ -60,7 +64,8 @@ def find_pickup(converter: Converted, channel: Channel) -> LessPickup | None:
         circle = fit_circle(converter.baseband(0, channel, 0, next(converter.batches())))
     except NotDetermined:
         return None
-    return LessPickup(converter, abs(circle.centre) / circle.radius) if circle.effect > _LEAST_EFFECT else None
+    share = abs(circle.centre) / circle.radius
+    return LessPickup(converter, share) if circle.effect > _LEAST_EFFECT and share > _SIGMAS * circle.error else None
 
 
 def fit_circle(baseband: Baseband) -> Circle:
@@ -75,9 +80,13 @@ def fit_circle(baseband: Baseband) -> Circle:
     time = (np.arange(count) + 0.5) * _CELL / baseband.phase.size - 0.5
     stride = -(-count // _SCANNED_CELLS)
     points = amplitude * np.exp(1j * phase)
-    circle = _refined(points, time, _scanned(points[::stride], time[::stride]))
+    try:
+        circle = _refined(points, time, _scanned(points[::stride], time[::stride]))
+    except NotDetermined:  # noise misleads the scan of a short arc, which however turns with the line
+        circle = _refined(points, time, Circle(0j, 1.0, np.polyfit(time, phase, 1)[0]))
     for half in (time < 0, time >= 0):
-        if abs(_refined(points[half], time[half], circle, 2).centre - circle.centre) > 3 * _MAX_ERROR * circle.radius:
+        shift = abs(_refined(points[half], time[half], circle, 2).centre - circle.centre) / circle.radius
+        if shift > max(3 * _MAX_ERROR, _SIGMAS * circle.error):
             raise NotDetermined
     return circle
 
@@ -91,7 +100,7 @@ def _scanned(points: np.ndarray, time: np.ndarray) -> Circle:
     best = np.argmax((centres.conj() * cross).real)
     turn = 2 * np.pi * fft.fftfreq(size, time[1] - time[0])[best]
     centre = centres[best] * np.exp(-1j * turn * time[0])
-    return Circle(centre, float(np.abs(points - centre * np.exp(1j * turn * time)).mean()), turn, 0.0)
+    return Circle(centre, float(np.abs(points - centre * np.exp(1j * turn * time)).mean()), turn)
 
 
 def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: float = 1) -> Circle:
@@ -109,11 +118,13 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
         covariance = np.linalg.pinv(design.T @ design / variance + np.diag([0, 0, 1, 0, 0]), 1e-14, hermitian=True)
         step = covariance @ (design.T @ (distance[kept] - radius)) / variance
         centre, turn = centre + complex(*step[:2]), turn + step[2]
-        error = np.sqrt(covariance[0, 0] + covariance[1, 1])
+        error = np.sqrt(covariance[0, 0] + covariance[1, 1]) / radius
         if np.hypot(*step[:2]) < 0.03 * _MAX_ERROR * radius:
             break
     else:
         raise NotDetermined
-    if error > tolerance * _MAX_ERROR * radius or abs(centre) > _MAX_SHARE * radius:
+    share = abs(centre) / radius
+    if error > tolerance * np.clip(share / 10, _MAX_ERROR, _MAX_ERROR_OF_STRONG) or share > _MAX_SHARE:
         raise NotDetermined
-    return Circle(centre, radius, turn, float(np.sqrt(np.mean((direction.conj() * centre).real ** 2))) / radius)
+    effect = float(np.sqrt(np.mean((direction.conj() * centre).real ** 2))) / radius
+    return Circle(centre, radius, turn, effect, error)

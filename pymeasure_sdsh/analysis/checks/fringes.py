@@ -46,7 +46,8 @@ def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
         yield Notice(
             f"The nulls are filled by phase noise that the beat's amplitude lacks, {level:.0f} dBc/Hz at "
             f"{si(at, 'Hz', 2)}, as from the RF generator or the scope's clock. It is known only at the nulls, so rows "
-            "near it are upper bounds. Record a copy of the drive (`drive_channel`), or a `background`.",
+            "near it are upper bounds. A copy of the drive (`drive_channel`) cancels the generator's noise, and a "
+            "`background` record removes what that leaves.",
             Code.BENCH_PHASE_NOISE,
         )
     yield from _tones(fitted)

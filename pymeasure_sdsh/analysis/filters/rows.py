@@ -21,6 +21,7 @@ _Z = 1.96  # standard deviations in a 95 % interval
 _LEAST_SHARE = 1e-3  # of the model: a cross-spectrum of few averages can come out negative
 _BOUND = 2.0  # 3 dB: a row so near to a noise that is not subtracted is an upper bound
 _SHARED_ROWS = 60  # an octave of rows shares the error of a background or a fold, so it does not average out
+_GUESS_ERROR = 0.5  # relative, of the generator's noise between the nulls, where it was not measured
 _TONE_GAIN = 0.04  # the least |H|² that divides a tone, so that the error of the delay cannot inflate it
 
 
@@ -137,6 +138,7 @@ def _rows_of_one(
     floor = dataset.effective_floor(bins) if dataset.has_floor else np.zeros(len(bins))
     fibre = thermal_noise(frequency, dataset.delay, fitted.measured.wavelength or DEFAULT_WAVELENGTH)
     guessed = np.minimum(np.interp(frequency, *fitted.phase_only_noise), floor) if fitted.phase_only_noise else 0.0
+    floor_error = np.hypot(dataset.floor(frequency) * dataset.floor_error(frequency), _GUESS_ERROR * guessed)
 
     def referred(noise: np.ndarray) -> np.ndarray:
         return mean(noise) / np.maximum(mean(gain), 1e-300)
@@ -154,9 +156,7 @@ def _rows_of_one(
         inverse_minus_floor=mean((bins.psd - noise) / gain * frequency**2),
         floor=mean(floor) if dataset.has_floor else np.full(size, np.nan),
         laser_share=mean(share),
-        floor_error=np.hypot(
-            mean(dataset.floor(frequency) * dataset.floor_error(frequency) / expected), known_noise_error
-        ),
+        floor_error=np.hypot(mean(floor_error / expected), known_noise_error),
         level_error=mean(bins.level_error),
         delay_error=np.abs(mean(2 * angle * np.sin(angle) * laser / expected)) * dataset.delay_error,
         detection=referred(floor - guessed),
