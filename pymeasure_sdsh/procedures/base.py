@@ -112,7 +112,11 @@ class SpectrumProcedure(GuardedProcedure):
         return []
 
     def rows(self, result: Result) -> dict[str, list[float]]:
-        """A list for each of `DATA_COLUMNS`."""
+        """The CSV's table: a dict with each name in `DATA_COLUMNS` as a key, and that column as its value.
+
+        A column is a list of floats in the unit of its heading, with one for each row of `result.spectrum`. To add a
+        column, extend `DATA_COLUMNS` and return `super().rows(result)` with one more list, array or pint array.
+        """
         return table.columns(result.spectrum)
 
     def analyze(self, paths: Sequence[Path], open_record: Callable[..., Record], start: float) -> None:
