@@ -23,11 +23,11 @@ class Calibration:
         self._response = read_response(settings.response) if settings.response else None
         self._background: FittedSpectrum | None = None
 
-    def check_applies_to(self, record: Record) -> None:
-        """A calibration that would be passed over in silence is refused."""
-        given = [name for name in ("response", "drive_channel", "background") if getattr(self.settings, name)]
-        if given and record.traces:
-            raise InputError(f"`{given[0]}` corrects the samples of a beat, and this is a trace. Leave it out.")
+    def refuse_for(self, what: str, but: str = "") -> None:
+        """A calibration that `what` the record holds would pass over in silence is refused."""
+        names = ("response", "drive_channel", "background", "ellipse_record")
+        if given := [name for name in names if name != but and getattr(self.settings, name)]:
+            raise InputError(f"`{given[0]}` does not apply to {what}. Leave it out.", code=Code.WRONG_KIND)
 
     def applied_to(self, record: Record) -> Record:
         return replace(

@@ -19,7 +19,13 @@ class Code(StrEnum):
     RESPONSE_MISSES_BEAT = "response-misses-beat"
     NOT_THE_DRIVE = "not-the-drive"
     BAD_BACKGROUND = "bad-background"
+    IMPOSSIBLE_DELAY = "impossible-delay"
+    WRONG_KIND = "wrong-kind"
+    NOT_PORTS = "not-ports"
+    SHORT_ARC = "short-arc"
     # Warnings about the samples
+    OFF_ELLIPSE = "off-ellipse"
+    CENTRE_ASSUMED = "centre-assumed"
     RESPONSE_TOO_NARROW = "response-too-narrow"
     SAMPLE_RATE_OVERRULED = "sample-rate-overruled"
     CARRIER_OFF_DRIVE = "carrier-off-drive"

@@ -6,19 +6,23 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-from pymeasure_sdsh.analysis import checks
+from pymeasure_sdsh.analysis import checks, kinds
 from pymeasure_sdsh.analysis.beats.channels import find_beats
+from pymeasure_sdsh.analysis.beats.homodyne import Ports, find_ports
 from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
 from pymeasure_sdsh.analysis.beats.survey import Survey
 from pymeasure_sdsh.analysis.calibration import Calibration
-from pymeasure_sdsh.analysis.fitting.delay import Candidate, find_delay
+from pymeasure_sdsh.analysis.fitting.delay import find_delay
+from pymeasure_sdsh.analysis.fitting.drift import less_drift
+from pymeasure_sdsh.analysis.fitting.evidence import Candidate, check_stated
+from pymeasure_sdsh.analysis.logs.spectrum import measure_log
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.origin import Origin
 from pymeasure_sdsh.analysis.result import TraceFit
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.notices import Notice
-from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import Record, Trace, open_record
 
 
@@ -47,6 +51,7 @@ class Measurements:
 
 def measure_all(records: Any, settings: Settings, progress: Progress) -> Measurements:
     """Measure a path, Record or array, or a list of them, with one record open at a time."""
+    check_stated(settings.plain("delay"))
     sources, groups = _as_list(records), list[Group]()
     origins, with_traces, calibration = list[Origin](), list[Record](), Calibration(settings)
     earlier_beats: list[Survey] = []
@@ -56,8 +61,8 @@ def measure_all(records: Any, settings: Settings, progress: Progress) -> Measure
         with opened(source, settings, report) as record:
             name = record.path.name if record.path else f"record {len(origins) + 1}"
             origins.append(Origin.of(record))
-            calibration.check_applies_to(record)
             if record.traces:  # those of several spans are fitted together
+                calibration.refuse_for("a trace")
                 with_traces.append(record)
                 continue
             try:
@@ -72,6 +77,7 @@ def measure_all(records: Any, settings: Settings, progress: Progress) -> Measure
             direct_gain=direct_gain(settings),
             warnings=tuple(warning.about(name) if len(sources) > 1 else warning for warning in warnings),
         )
+        measured = less_drift(measured) if measured.direct_gain else measured
         _add(groups, Group(measured, find_delay(measured)))
     if not with_traces:
         return Measurements(groups, origins, ())
@@ -119,8 +125,45 @@ def _as_list(records: Any) -> list[Any]:
 def _measure(
     record: Record, calibration: Calibration, earlier_beats: list[Survey], progress: Progress
 ) -> MeasuredSpectrum:
+    """A log, homodyne ports or a beat, whichever the record holds."""
     settings = calibration.settings
     progress("Finding the beat", 0.0)
+    if log := kinds.find_log(record, settings):
+        calibration.refuse_for("a log")
+        measured, levels = measure_log(record, log.channels, log.kind == "phase", settings, progress)
+        warnings = (*log.warnings, *measured.warnings, *checks.change_within(levels))
+        return replace(measured, warnings=warnings, notes=log.notes + measured.notes, wavelength=record.wavelength_m)
+    with ExitStack() as stack:
+        lender = settings.ellipse_record and stack.enter_context(opened(settings.ellipse_record, settings, silent))
+        ports = find_ports(record, settings, lender or None)
+    if ports:
+        return _measure_ports(record, ports, calibration, earlier_beats, progress)
+    try:
+        return _measure_beat(record, settings, calibration, earlier_beats, progress)
+    except AnalysisError as error:
+        raise kinds.explained(error, record, settings) from None
+
+
+def _measure_ports(
+    record: Record, ports: Ports, calibration: Calibration, earlier_beats: list[Survey], progress: Progress
+) -> MeasuredSpectrum:
+    if ports.is_homodyne:
+        calibration.refuse_for("homodyne ports", but="ellipse_record")
+    joined, settings = replace(record, channels=(ports.channel,), dark=()), replace(calibration.settings, channels=())
+    measured = _measure_beat(joined, settings, calibration, earlier_beats, progress)
+    quadratures = measured.quadratures
+    return replace(
+        measured,
+        carrier=None if ports.is_homodyne else measured.carrier,
+        quadratures=quadratures and replace(quadratures, amplitude=quadratures.amplitude * ports.noise_ratio),
+        warnings=tuple(checks.of_ports(ports, measured, measured.warnings)),
+        notes=ports.notes + measured.notes,
+    )
+
+
+def _measure_beat(
+    record: Record, settings: Settings, calibration: Calibration, earlier_beats: list[Survey], progress: Progress
+) -> MeasuredSpectrum:
     beats = find_beats(record, settings).on_grid_of(earlier_beats)
     if all(known.carrier != beats.surveys[0].carrier for known in earlier_beats):
         earlier_beats.append(beats.surveys[0])

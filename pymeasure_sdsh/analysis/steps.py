@@ -13,13 +13,14 @@ from pymeasure_sdsh.analysis.beats.streaming import stretches
 from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.filters.pse import equalize_spectra
 from pymeasure_sdsh.analysis.fitting.delay import find_delay
+from pymeasure_sdsh.analysis.fitting.evidence import check_stated
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes
 from pymeasure_sdsh.analysis.inputs import direct_gain, opened
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Fringes, Spectrum, Spur
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import silent
 from pymeasure_sdsh.units import Quantity, magnitude, quantity
 
@@ -93,7 +94,10 @@ def equalize(frequency: Quantity, psd: Quantity, **settings: Any) -> Equalized:
     chosen = with_changes(None, settings)
     with threadpool_limits(1, "blas"):
         fitted = _fitted(frequency, psd, chosen)
-        filtered = equalize_spectra([fitted], fitted.fit, chosen, silent)
+        try:
+            filtered = equalize_spectra([fitted], fitted.fit, chosen, silent)
+        except AnalysisError as error:
+            raise checks.true_cause(error, [fitted]) from None
         warnings = checks.shown(checks.of_spectra([fitted], fitted.fit, filtered, chosen), filtered.band)
         fringes = report.fringes_by_delay([fitted], filtered.band[1])[0]
         return Equalized(filtered.spectrum, fringes, report.spurs([fitted]), warnings)
@@ -118,6 +122,7 @@ def _fitted(frequency: Quantity, psd: Quantity, settings: Settings) -> FittedSpe
     root = np.cbrt(density)
     bend = (root[6:] - 2 * root[3:-3] + root[:-6]) / (root[6:] + root[3:-3] + root[:-6]) * 3
     averages = 6 / (9 * (1.4826 * np.median(np.abs(bend))) ** 2 + 1e-9)
+    check_stated(settings.plain("delay"))
     measured = MeasuredSpectrum(
         Bins.on_grid(offsets, density, max(averages, 1) / 2, step), settings.plain("delay"), direct_gain(settings)
     )

@@ -50,5 +50,5 @@ def accumulate_above_threshold(
     if narrow is None or narrow.band > min(WIDEST * beat.max_offset, 0.7 * demodulator.band):
         return accumulate([channel], demodulator, progress)
     whole = accumulate([channel], narrow, progress, amplitude=False)
-    wide.lowest = whole.levels[0].frequency[-1]
+    wide.lowest = whole.levels[0].frequency[-1] - whole.wander
     return replace(whole, quadratures=sample.quadratures, curvatures=sample.curvatures, wide=(wide,))

@@ -14,6 +14,7 @@ _VECTORISED = any(
     target["current"].startswith(("AVX512", "X86_V4"))
     for target in opt_func_info("^arctan2$", "float32").get("arctan2", {}).values()
 )
+_MOST_TURNS = 40  # float32 rounds these by 4 µrad rms: below the floor of any beat that strays so far
 _SIGN = np.uint32(1 << 31)
 
 
@@ -45,10 +46,12 @@ def polynomial_angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
 
 
 def unwrap(phase: np.ndarray) -> np.ndarray:
-    """In place. Wraps are few, so only they are summed."""
+    """In place, unless the turns are too many for float32. Wraps are few, so only they are summed."""
     steps = np.diff(phase)
     wraps = np.flatnonzero(np.abs(steps, out=steps) > np.pi)
     if wraps.size:
         turns = np.concatenate([[0], np.cumsum(np.sign(phase[wraps] - phase[wraps + 1]), dtype=float)])
-        phase += np.repeat((2 * np.pi * turns).astype(np.float32), np.diff(wraps + 1, prepend=0, append=phase.size))
+        if np.abs(turns).max() > _MOST_TURNS:
+            phase = phase.astype(float)
+        phase += np.repeat((2 * np.pi * turns).astype(phase.dtype), np.diff(wraps + 1, prepend=0, append=phase.size))
     return phase

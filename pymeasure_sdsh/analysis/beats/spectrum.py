@@ -48,7 +48,7 @@ def measure_beat(
     if channels[0].segments > 1:
         notes += (f"The spectrum is the mean of {channels[0].segments} segments, each analysed by itself.",)
     measured = MeasuredSpectrum(
-        _assemble([*accumulated.wide, *accumulated.levels], skew),
+        assemble([*accumulated.wide, *accumulated.levels], skew).between(0, demodulator.band - accumulated.wander),
         carrier=_unfolded(carrier, beat, hint),
         beat=_summary(beats, accumulated, demodulator.snr),
         quadratures=quadratures,
@@ -88,6 +88,7 @@ def _unfolded(apparent: float, beat: Survey, hint: float | None) -> float:
 
 def _summary(beats: Beats, accumulated: Accumulated, snr: float) -> Beat:
     channel, beat = beats.channels[0], beats.surveys[0]
+    unit = channel.unit
     starts = np.arange(0, beat.psd.size, -(-beat.psd.size // _SHOWN_POINTS))
     frequency, psd = (np.add.reduceat(v, starts) / np.diff(starts, append=v.size) for v in (beat.frequency, beat.psd))
     return Beat(
@@ -95,15 +96,15 @@ def _summary(beats: Beats, accumulated: Accumulated, snr: float) -> Beat:
         sample_rate=quantity(beat.rate, "Hz"),
         samples=channel.samples * channel.segments,
         used=accumulated.used,
-        amplitude=quantity(float(np.sqrt(beat.power * (1 if beat.iq else 2)) * abs(channel.gain)), "V"),
+        amplitude=quantity(float(np.sqrt(beat.power * (1 if beat.iq else 2)) * abs(channel.gain)), unit),
         snr=quantity(float(10 * np.log10(snr)), "dB"),
         clipped=accumulated.faults.clipped / accumulated.faults.inspected,
         frequency=quantity(frequency, "Hz"),
-        psd=quantity(psd * channel.gain**2, "V**2/Hz"),
+        psd=quantity(psd * channel.gain**2, f"{unit}**2/Hz" if unit else "1/Hz"),
     )
 
 
-def _assemble(levels: list[Welch], skew: float | None) -> Bins:
+def assemble(levels: list[Welch], skew: float | None) -> Bins:
     """Each band from the finest resolution that has enough averages there. A spoilt record lacks the finest."""
     levels = [level for level in levels if level.count]
     parts, top = [], np.inf

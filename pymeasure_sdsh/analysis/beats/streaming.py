@@ -17,6 +17,9 @@ from pymeasure_sdsh.records import Channel
 
 _THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
 _RUN = 32 * LENGTH
+_WANDER_STEP = 4096  # samples over which the beat's frequency is averaged, so that its noise is not taken for wander
+_LEAST_WANDER = 0.01  # of the band: the filter is still flat so far beyond it
+_LEAST_BINS = FIRST_BIN + 16
 _RUNS = 4  # of the amplitude, whose spectrum serves only the diagnostics
 
 
@@ -49,6 +52,8 @@ class Accumulated:
     excerpt: Excerpt | None
     wide: tuple[Welch, ...] = ()
     """The offsets beyond `levels`, from a sample of the record."""
+    wander: float = 0.0
+    """How far in Hz the beat strayed from the middle of the filter, if that is far enough to narrow the band."""
 
     @property
     def used(self) -> float:
@@ -104,7 +109,7 @@ def accumulate(
     quadratures = Welch(rate, length, length // 2, outputs, 2, demodulator.band, 0)
     stride, before = -(-total // (_RUNS * _RUN)), np.zeros((1, 1))
     turned, steps, bends = 0.0, 0, [np.empty(0)]
-    unspoilt = None
+    unspoilt, wander = None, 0.0
     for stretch in stretches(channels, demodulator):
         if unspoilt is None and np.isfinite(stretch.phase[0]).all():
             unspoilt = stretch
@@ -124,16 +129,21 @@ def accumulate(
         before = stretch.origin[:1]
         moves = np.diff(stretch.phase[0, ::512])
         turned, steps = turned + float(np.nansum(moves, dtype=float)), steps + 512 * int(np.isfinite(moves).sum())
+        turns = np.abs(np.diff(stretch.phase[0, ::_WANDER_STEP])) / (2 * np.pi)
+        wander = max(wander, float(np.fmax.reduce(turns, initial=0)) * rate / _WANDER_STEP)
+    wander = wander if wander > _LEAST_WANDER * demodulator.band else 0.0
     carrier = demodulator.carrier + turned / max(steps, 1) * rate / (2 * np.pi)
     excerpt = None
     if unspoilt:
         ramp = 2 * np.pi * (carrier - demodulator.carrier) / rate * np.arange(unspoilt.amplitude.size)
         excerpt = Excerpt(rate, unspoilt.phase[0] - ramp.astype(np.float32), unspoilt.amplitude)
-    return Accumulated(cascade.levels, _quadratures(quadratures), faults, carrier, np.concatenate(bends), excerpt)
+    valid = _quadratures(quadratures, demodulator.band - wander)
+    return Accumulated(cascade.levels, valid, faults, carrier, np.concatenate(bends), excerpt, wander=wander)
 
 
-def _quadratures(welch: Welch) -> Quadratures | None:
-    if not welch.count:
+def _quadratures(welch: Welch, top: float) -> Quadratures | None:
+    valid = slice(FIRST_BIN, int(np.searchsorted(welch.frequency, top, "right")))
+    if not welch.count or valid.stop < _LEAST_BINS:
         return None
-    phase, amplitude, _, imaginary = welch.density()[:, FIRST_BIN:]
-    return Quadratures(welch.frequency[FIRST_BIN:], welch.resolution, welch.weight, phase, amplitude, -imaginary)
+    phase, amplitude, _, imaginary = welch.density()[:, valid]
+    return Quadratures(welch.frequency[valid], welch.resolution, welch.weight, phase, amplitude, -imaginary)

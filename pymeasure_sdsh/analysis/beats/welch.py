@@ -39,6 +39,7 @@ class Welch:
         time = np.linspace(-1, 1, length)
         self._trends = np.linalg.qr(np.stack([window, window * time, window * time**2], 1))[0].T.copy()
         self._window = window
+        self._exact = (window, self._trends)  # a stream may change from float32 to float64 and back
         self._pending: list[np.ndarray] = []
         self.end()
 
@@ -60,7 +61,7 @@ class Welch:
     def _consume(self, multiple: int) -> None:
         values = np.concatenate(self._pending, axis=1)
         if self._window.dtype != values.dtype:
-            self._window, self._trends = self._window.astype(values.dtype), self._trends.astype(values.dtype)
+            self._window, self._trends = (exact.astype(values.dtype) for exact in self._exact)
         segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
         segments = segments[:, : segments.shape[1] // multiple * multiple]
         group = max(LENGTH // self._length, 1) * ROWS

@@ -7,15 +7,16 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.codes import Code
+from pymeasure_sdsh.analysis.fitting.evidence import DELAY_TOLERANCE, fibre_length
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.refusals import contradiction, rival
 from pymeasure_sdsh.analysis.measured import DelaySource
 from pymeasure_sdsh.analysis.wording import DB
+from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.notices import Notice
-from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
+from pymeasure_sdsh.units import si
 
-DELAY_TOLERANCE = 0.03
-"""By so much a stated delay may be off the fringes': patch cords and the group index account for that."""
 _MAX_DISAGREEMENT_DB = 0.5  # beyond the scatter
 _NO_CONTRAST = 0.05  # of the fringes: they then move no bin by more than 0.2 dB
 _SIGMAS = 4.5
@@ -28,26 +29,30 @@ def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
     if stated is None or not fitted.delay:
         return
     if fitted.delay_source is DelaySource.CONTRADICTED:
-        yield Notice(
-            f"The stated delay of {si(stated, 's')} would make nulls that this record does not show, so it is probably "
-            "wrong, and the spectrum with it. Check the delay, and that the beat comes from the interferometer.",
-            Code.DELAY_CONTRADICTED,
-        )
+        yield Notice(contradiction(stated) + rival(fitted.measured), Code.DELAY_CONTRADICTED)
     elif fitted.delay_source is DelaySource.STATED and fitted.bins.contrast(stated).max() < _NO_CONTRAST:
         return  # with so long a fibre |H|² is 2 at every offset that was measured, whatever the delay
     elif fitted.delay_source is DelaySource.STATED:
         yield Notice(
             f"No fringe is visible, so the stated delay of {si(stated, 's')} could not be checked. The spectrum scales "
-            "with 1 / delay². A longer fibre would show fringes.",
+            f"with 1 / delay². A longer fibre would show fringes.{rival(fitted.measured)}",
             Code.DELAY_UNCHECKED,
         )
     elif (off := abs(stated / fitted.delay - 1)) > DELAY_TOLERANCE + 3 * fitted.fit.datasets[0].delay_error:
         yield Notice(
             f"The stated delay of {si(stated, 's')} is {off:.0%} off the {si(fitted.delay, 's')} "
-            f"({si(fitted.delay * SPEED_OF_LIGHT / GROUP_INDEX, 'm', 3)} of fibre) that the fringes show, which was "
+            f"({si(fibre_length(fitted.delay), 'm', 3)} of fibre) that the fringes show, which was "
             "used. Check the fibre's length and the switch's position.",
             Code.DELAY_OVERRULED,
         )
+
+
+def true_cause(error: AnalysisError, spectra: list[FittedSpectrum]) -> AnalysisError:
+    """A fit fills the nulls of a wrong delay with a false floor, which then seems to hide the laser."""
+    wrong = [fitted.delay for fitted in spectra if fitted.delay_source is DelaySource.CONTRADICTED]
+    if wrong and error.code == Code.BELOW_FLOOR:
+        return AnalysisError(contradiction(wrong[0]), code=Code.DELAY_CONTRADICTED)
+    return error
 
 
 def of_fusion(spectra: list[FittedSpectrum], fit: Fit) -> Iterator[Notice]:

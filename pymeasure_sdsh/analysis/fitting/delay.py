@@ -1,11 +1,12 @@
 """The delay, found blind from the fringes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
+from pymeasure_sdsh.analysis.fitting.evidence import DELAY_TOLERANCE, ROUGH_TOLERANCE, Candidate, is_possible
 from pymeasure_sdsh.analysis.fitting.floor import first_guess
 from pymeasure_sdsh.analysis.fitting.likelihood import rough_fit
 from pymeasure_sdsh.analysis.fitting.model import Dataset, Fit, FloorPrior
@@ -18,39 +19,38 @@ HELD = 1e-7
 """The same for a delay that the fit may not move."""
 _FRINGES = 40  # are enough to tell the candidates apart
 _FIRST_FRINGES = 2.6  # a rough guess is good for two nulls and the flank beyond
-_LEAST_GAIN, _LEAST_EXPLAINED = 15.0, 0.3  # about four standard deviations, and more than a ripple on a misfit
 _CERTAIN_GAIN, _CERTAIN_EXPLAINED = 1e4, 0.97  # deep fringes, and nothing is left for another delay to explain
 _CONTRADICTION = 50.0  # the deviance that absent nulls add: seven standard deviations
+_IN_STEP = 0.05  # of a fringe, at the top of the band
+_BETTER = 0.7  # of the error before
 _RIPPLE_SIGMAS, _DIP_SIGMAS = 5, 7  # so that noise suggests few delays
 
 
-@dataclass(frozen=True)
-class Candidate:
-    delay: float
-    """In s."""
-    error: float
-    """Relative."""
-    gain: float
-    """By how much its fringes lower the deviance of a smooth curve."""
-    explained: float
-    """That gain as a share of all that the smooth curve leaves."""
-
-    @property
-    def convincing(self) -> bool:
-        return self.gain > _LEAST_GAIN and self.explained > _LEAST_EXPLAINED
-
-    def agrees_with(self, other: "Candidate") -> bool:
-        return abs(self.delay / other.delay - 1) < 4 * (self.error + other.error) + 1e-4
-
-
 def find_delay(measured: MeasuredSpectrum) -> Candidate | None:
-    """The likeliest of the delays that the dips and the periodicities suggest, if any shows fringes at all."""
+    """The likeliest of the delays that the dips and the periodicities suggest, if its fringes are evidence of it.
+
+    A single dip only refines a stated delay with which it agrees. If it is an empty null, it may agree roughly, or
+    stand alone where none is stated.
+    """
     if measured.known or measured.direct_gain:
         return None
-    bins, floor, stated = measured.bins, first_guess(measured), measured.stated_delay
-    bins = bins[~disturbed(bins.frequency, strong_tones(bins))]
-    guesses = [*_periodicities(bins), *_dips(bins), *([(stated, _FIRST_FRINGES)] if stated else [])]
-    return _likeliest(bins, floor, guesses, False) or _likeliest(bins, floor, guesses, True)
+    search, stated = _search(measured), measured.stated_delay
+    confirmed = None
+    for tilted in (False, True):
+        best = _likeliest(*search, tilted)
+        if best is None or not is_possible(best.delay):
+            continue
+        off = abs((stated or best.delay) / best.delay - 1)
+        if best.established or (off < ROUGH_TOLERANCE and best.is_empty_null(measured.quadratures)):
+            return _refined(best, search[0])
+        if stated and off < DELAY_TOLERANCE:
+            confirmed = confirmed or best
+    return confirmed
+
+
+def best_guess(measured: MeasuredSpectrum) -> Candidate | None:
+    """The delay that fits best over a flat floor, whether or not it has evidence enough. It serves messages only."""
+    return _likeliest(*_search(measured), False)
 
 
 def makes_absent_nulls(bins: Bins, floor: FloorPrior, delay: float, filled: bool) -> bool:
@@ -59,13 +59,37 @@ def makes_absent_nulls(bins: Bins, floor: FloorPrior, delay: float, filled: bool
     return check is not None and (check.gain < -_CONTRADICTION or filled)
 
 
+def _refined(found: Candidate, bins: Bins) -> Candidate:
+    """Follow the fringes further, until a fit that starts from the delay is in step with the last of them."""
+    fringes, in_band = float(_FRINGES), bins.frequency[-1] * found.delay
+    given = found.fit.datasets[0].given
+    while fringes < in_band and found.error * in_band > _IN_STEP:
+        fringes *= 4
+        cells = bins.between(given.bins.frequency[0], fringes / found.delay).cells(found.delay, 50, 10)
+        floor = replace(given.floor, tilt=given.floor.tilt and (1 / found.delay, cells.frequency[-1]))
+        wider = rough_fit(Dataset(cells, found.delay, 3 * found.error, floor)).datasets[0]
+        if wider.delay_error > _BETTER * found.error:
+            break  # the fringes have sunk into the floor
+        found = replace(found, delay=wider.delay, error=wider.delay_error)
+    return found
+
+
+def _search(measured: MeasuredSpectrum) -> tuple[Bins, FloorPrior, list[tuple[float, float]]]:
+    """The bins without tones, the floor to start from, and guesses with the fringes that each is good for."""
+    bins, stated = measured.bins, measured.stated_delay
+    bins = bins[~disturbed(bins.frequency, strong_tones(bins))]
+    guesses = [*_periodicities(bins), *_dips(bins), *([(stated, _FIRST_FRINGES)] if stated else [])]
+    return bins, first_guess(measured), guesses
+
+
 def _likeliest(bins: Bins, floor: FloorPrior, guesses: list[tuple[float, float]], tilted: bool) -> Candidate | None:
     tried: list[Candidate] = []
     for delay, fringes in guesses:
         if not any(known.convincing and abs(delay / known.delay - 1) < GUESS_ERROR for known in tried):
             tried += filter(None, [_assess(bins, floor, delay, fringes, tilted=tilted)])
-        if tried and tried[-1].gain > _CERTAIN_GAIN and tried[-1].explained > _CERTAIN_EXPLAINED:
-            return tried[-1]
+        last = tried[-1] if tried else None
+        if last and last.established and last.gain > _CERTAIN_GAIN and last.explained > _CERTAIN_EXPLAINED:
+            return last
     best = max((known for known in tried if known.convincing), key=lambda known: known.gain, default=None)
     if best is None:
         return None
@@ -86,7 +110,7 @@ def _assess(
             return None
         cells = inside.cells(delay, 50, 10)
         lowest = float(np.min(cells.merged(np.floor(np.cumsum(cells.weight) / 30)).psd - cells.known_noise.mean()))
-        near = FloorPrior(min(floor.guess, lowest) if lowest > 0 else floor.guess, 3.0)
+        near = replace(floor, guess=min(floor.guess, lowest) if lowest > 0 else floor.guess, prior_error=3.0)
         fit = rough_fit(
             Dataset(cells, delay, error, replace(near, tilt=(1 / delay, cells.frequency[-1]) if tilted else None))
         )
@@ -96,7 +120,8 @@ def _assess(
         fringes = min(4 * fringes, _FRINGES)
     smooth = rough_fit(Dataset(cells, None, 1.0, near))
     gain = smooth.deviance - fit.deviance
-    return Candidate(delay, fit.datasets[0].delay_error, gain, gain / max(smooth.deviance - len(cells), 1))
+    explained = gain / max(smooth.deviance - len(cells), 1)
+    return Candidate(delay, fit.datasets[0].delay_error, gain, explained, fit)
 
 
 def _periodicities(bins: Bins) -> list[tuple[float, float]]:

@@ -6,19 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import Bins, gain
-from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting import floor as floors
 from pymeasure_sdsh.analysis.fitting import likelihood
-from pymeasure_sdsh.analysis.fitting.delay import GUESS_ERROR, HELD, Candidate, makes_absent_nulls
-from pymeasure_sdsh.analysis.fitting.evidence import fringes_are_real
+from pymeasure_sdsh.analysis.fitting.delay import GUESS_ERROR, HELD, makes_absent_nulls
+from pymeasure_sdsh.analysis.fitting.evidence import Candidate, fringes_are_real
 from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, FloorPrior
+from pymeasure_sdsh.analysis.fitting.refusals import no_fringe
 from pymeasure_sdsh.analysis.fitting.second_path import OtherPath, find_second_path
 from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
 from pymeasure_sdsh.analysis.fitting.spurs import disturbed, find_tones, strong_tones
 from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.units import si
 
 _STAGE = "Fitting the fringes"
 _CELLS_PER_DECADE, _CELLS_PER_FRINGE = 500, 16  # enough to resolve a resonance of Q = 100, and a null
@@ -164,7 +162,7 @@ def _from_fringes(measured: MeasuredSpectrum, tones: list[Tone], found: Candidat
     """None where a curve without fringes explains the spectrum as well."""
     dataset = _dataset(measured, tones, found.delay, GUESS_ERROR, floors.first_guess(measured))
     fit = likelihood.fit([dataset])
-    if not fringes_are_real(fit, found, measured):
+    if not fringes_are_real(fit, found):
         return None
     if (floor := floors.from_amplitude(measured)) and floors.is_undetermined(fit):
         return likelihood.fit([replace(dataset, floor=floor)])
@@ -173,9 +171,11 @@ def _from_fringes(measured: MeasuredSpectrum, tones: list[Tone], found: Candidat
 
 def _from_stated_delay(measured: MeasuredSpectrum, tones: list[Tone]) -> tuple[Fit, DelaySource]:
     if measured.stated_delay is None:
-        raise _no_fringe(measured)
+        raise no_fringe(measured)
     known_floor = floors.from_amplitude(measured)
     floor = known_floor or floors.first_guess(measured)
+    if not measured.quadratures and measured.bins.frequency[-1] * measured.stated_delay < 1:
+        floor = floors.unknown(measured)  # with no null in the band, a flat S_Δφ could pass for the floor
     fit = likelihood.fit([_dataset(measured, tones, measured.stated_delay, HELD, floor)])
     last = measured.bins.frequency[-1:]
     filled = known_floor is not None and fit.datasets[0].floor(last)[0] > _FILLED_NULLS * known_floor.guess
@@ -195,14 +195,3 @@ def _with_all_tones_left_out(measured: MeasuredSpectrum, fit: Fit, tones: list[T
             [_dataset(measured, tones, first.delay or None, first.given.prior_error, first.given.floor)], fit
         )
     return fit, tones
-
-
-def _no_fringe(measured: MeasuredSpectrum) -> AnalysisError:
-    cure = 'State it, as in `delay="2.67us"` or `delay="530m"`, or use a longer fibre.'
-    if measured.carrier is None:
-        return AnalysisError(f"No fringe is in sight, so the delay cannot be found. {cure}", code=Code.NO_FRINGE)
-    return AnalysisError(
-        f"No fringe is in sight about the beat at {si(measured.carrier, 'Hz')}, so the delay cannot be found. {cure} "
-        "If that line is not the beat, name the beat with `carrier`.",
-        code=Code.NO_FRINGE,
-    )

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pymeasure_sdsh.analysis.fitting.delay import Candidate, find_delay
+from pymeasure_sdsh.analysis.fitting.delay import find_delay
+from pymeasure_sdsh.analysis.fitting.evidence import Candidate
 from pymeasure_sdsh.analysis.fitting.folding import with_folding
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes, fit_with_delay_of
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
