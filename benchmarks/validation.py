@@ -22,6 +22,8 @@ BENCHES = {
 }
 METHODS = {
     "`inv`": {"method": "inv"},
+    "`krr-pse-paper --keep-floor`": {"method": "krr-pse-paper", "subtract_floor": False},
+    "`krr-pse-paper`": {"method": "krr-pse-paper"},
     "`krr-pse --keep-floor`": {"subtract_floor": False},
     "`krr-pse`": {},
     "`gp-pse`": {"method": "gp-pse"},
@@ -35,7 +37,7 @@ def codes(laser, delay, noise, seed, detector=0):
 
 
 def judge(spectrum, laser, delay):
-    """The error in dB about each pole in the lower half of the band, the last offset, and the coverage."""
+    """The error in dB about each pole up to 20 MHz, the last offset, and the coverage."""
     f, truth = spectrum.frequency.m, laser.phase_noise(spectrum.frequency.m)
     half = max(0.05 / delay, 600 * RATE / SAMPLES)
     poles = np.arange(1, int(min(f[-1] - half, 20e6) * delay) + 1) / delay
@@ -61,15 +63,16 @@ def main(seeds):
         records = [[codes(laser, delay, noise, [seed, n]) for n, delay in enumerate(delays)] for seed in range(seeds)]
         for index, (method, settings) in enumerate(METHODS.items()):
             results = [analyze(record, sample_rate=f"{RATE} Hz", **settings) for record in records]
-            row(name * (index == 0), method, results, laser, delays[0])
+            row("" if index else name, method, results, laser, delays[0])
         delay = max(abs(result.delay.m / delays[0] - 1) for result in results)
         floor = max(abs(10 * np.log10(result.noise_floor.m * 0.4**2 / (2 * noise))) for result in results)
         widths = [100 * (result.linewidth.intrinsic.m / (np.pi * white) - 1) for result in results]
         fitted.append(f"| {name} | {delay:.0e} | {floor:.2f} | {min(widths):+.1f} to {max(widths):+.1f} |")
     laser, _, (delay,), noise = BENCHES["5 km of fibre"]
     pairs = [np.stack([codes(laser, delay, noise, [seed, 0], number) for number in (0, 1)]) for seed in range(seeds)]
-    results = [analyze(pair, sample_rate=f"{RATE} Hz", channels=["CH1", "CH2"]) for pair in pairs]
-    row("5 km, two detectors", "`krr-pse`", results, laser, delay)
+    for name, method in (("5 km, two detectors", "krr-pse-paper"), ("", "krr-pse")):
+        results = [analyze(pair, sample_rate=f"{RATE} Hz", channels=["CH1", "CH2"], method=method) for pair in pairs]
+        row(name, f"`{method}`", results, laser, delay)
     print(
         "\n| Bench | Delay, worst | Floor, worst dB | Intrinsic linewidth, % |\n" + "|---" * 4 + "|", *fitted, sep="\n"
     )
@@ -79,5 +82,5 @@ def main(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     main(parser.parse_args().seeds)

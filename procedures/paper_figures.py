@@ -12,7 +12,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from pymeasure_sdsh import analyze
-from pymeasure_sdsh.results.figures import BLUE, GREEN, GREY, ORANGE, RED, draw_cross_validation
+from pymeasure_sdsh.results.diagnostics import draw_cross_validation
+from pymeasure_sdsh.results.figures import BLUE, GREEN, GREY, ORANGE, RED
 from pymeasure_sdsh.simulators.lasers import Laser
 from pymeasure_sdsh.simulators.optics import Exposure, Optics
 
@@ -26,7 +27,8 @@ laser = Laser(
 )
 optics = Optics(noise="6e-12 V**2/Hz")
 exposure = Exposure(laser, optics, rf_frequency=5e6, rf_power=3, delay=2.5e-6, sample_rate=20e6, seed=1)
-result = analyze(exposure.volts(0, 0, 4_000_000), sample_rate="20 MS/s", snr_threshold="5 dB")
+volts = exposure.volts(0, 0, 4_000_000)
+result = analyze(volts, sample_rate="20 MS/s", method="krr-pse-paper", snr_threshold="5 dB")
 spectrum, fringes = result.spectrum, result.fringes[0]
 f = spectrum.frequency.m_as("MHz")
 
