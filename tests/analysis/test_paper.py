@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from analyser import planar, record, trace
 from scipy import signal
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from synthetic import Beat, peak
 
-from pymeasure_sdsh import analyze
+from pymeasure_sdsh import InputError, analyze
 from pymeasure_sdsh.analysis import equalize
 from pymeasure_sdsh.units import quantity
 
@@ -113,3 +114,9 @@ def test_with_no_interferometer_nothing_is_trained():
     result = beat.analyze(np.cos(2 * np.pi * beat.carrier * beat.time + walk) + beat.detector(), delay="none", **PAPER)
     assert result.cross_validation is None and any("no pole to bridge" in note for note in result.notes)
     assert abs(beat.error_db(result.spectrum, 2e4, 5e5)) < 0.3
+
+
+def test_a_trace_is_refused():
+    given = record(*trace(planar, 2.5e-6, 4e6, 1e4, points=401, count=100), rbw_hz=1e4, averaging="power")
+    with pytest.raises(InputError, match="trace holds only"):
+        analyze(given, **PAPER)
