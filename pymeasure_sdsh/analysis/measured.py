@@ -53,6 +53,16 @@ class Excerpt:
 
 
 @dataclass(frozen=True)
+class Pickup:
+    """A steady line on the carrier, which was removed."""
+
+    share: float
+    """Of the beat's amplitude."""
+    before: Excerpt
+    """A shorter second path looks much like such a line, and is told from it in the beat as it was recorded."""
+
+
+@dataclass(frozen=True)
 class Tone:
     frequency: float
     power: float
@@ -124,6 +134,7 @@ class MeasuredSpectrum:
     beat: Beat | None = None
     quadratures: Quadratures | None = None
     excerpt: Excerpt | None = None
+    pickup: Pickup | None = None
     dark_floor: tuple[np.ndarray, np.ndarray] | None = None
     """Offsets, and the S_ε that the detector's dark noise makes there."""
     floor_shape: tuple[np.ndarray, np.ndarray] | None = None

@@ -53,11 +53,17 @@ def test_intensity_noise_that_follows_the_frequency_is_neither_pick_up_nor_a_pat
     assert result.warnings == () and result.second_paths == () and not noted(result, "was removed")
 
 
-@pytest.mark.parametrize(("delay", "strength"), [(9.8e-6, 0.03), (1.4e-6, 0.1), (3.1e-6, 0.05), (5e-6, 0.05)])
+@pytest.mark.parametrize(
+    ("delay", "strength"), [(9.8e-6, 0.03), (1.4e-6, 0.1), (0.7e-6, 0.1), (3.1e-6, 0.05), (5e-6, 0.05)]
+)
 def test_a_second_path_is_named_with_its_delay_and_strength(delay, strength):
     result = LOUD.analyze(LOUD.volts() + strength * np.cos(LOUD.but(delay=delay).angle() + 1))
     (path,) = result.second_paths
-    assert result.warning_codes == ("second-path",) and LOUD.coverage(result.spectrum) > 0.9
+    assert (
+        result.warning_codes == ("second-path",)
+        and not noted(result, "was removed")
+        and LOUD.coverage(result.spectrum) > 0.9
+    )
     assert path.delay.m_as("s") == pytest.approx(delay, abs=6e-8) and path.strength == pytest.approx(strength, rel=0.25)
 
 

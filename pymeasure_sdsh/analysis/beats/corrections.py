@@ -6,12 +6,12 @@ from pymeasure_sdsh.analysis.beats.channels import Beats
 from pymeasure_sdsh.analysis.beats.deep import accumulate_above_threshold
 from pymeasure_sdsh.analysis.beats.demodulation import Converted, Demodulator
 from pymeasure_sdsh.analysis.beats.drive import Drive, LessDrive, find_drive
-from pymeasure_sdsh.analysis.beats.pickup import LessPickup, NotDetermined, find_pickup
+from pymeasure_sdsh.analysis.beats.pickup import NotDetermined, find_pickup
 from pymeasure_sdsh.analysis.beats.response import Equalizer
 from pymeasure_sdsh.analysis.beats.streaming import Accumulated, accumulate
 from pymeasure_sdsh.analysis.beats.survey import Survey, alias
+from pymeasure_sdsh.analysis.measured import Pickup
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.wording import percent
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Response
 from pymeasure_sdsh.units import si
@@ -27,6 +27,7 @@ class Demodulation:
     accumulated: Accumulated
     equalizer: Equalizer | None
     drive: Drive | None
+    pickup: Pickup | None
     notes: tuple[str, ...]
 
 
@@ -46,9 +47,9 @@ def demodulate_beats(
     converter: Converted = demodulator
     if equalizer:
         notes.append(_response_note(equalizer, demodulator))
+    removed = None
     if pickup and not _harmonic_on_carrier(beat) and (less_pickup := find_pickup(converter, channels[0])):
-        converter = less_pickup
-        notes.append(_pickup_note(less_pickup))
+        converter, removed = less_pickup, less_pickup.pickup
     if drive:
         converter = less_drive = LessDrive(converter, demodulator, drive, channels[0])
         notes.append(_drive_note(drive, less_drive.lag))
@@ -59,7 +60,7 @@ def demodulate_beats(
             accumulated = accumulate(channels, converter, progress)
     except NotDetermined:  # a line that is removed from only a part of the record would leave steps in the phase
         return demodulate_beats(beats, response, carrier, settings, progress, pickup=False)
-    return Demodulation(demodulator, accumulated, equalizer, drive, tuple(notes))
+    return Demodulation(demodulator, accumulated, equalizer, drive, removed, tuple(notes))
 
 
 def _harmonic_on_carrier(beat: Survey) -> bool:
@@ -75,13 +76,6 @@ def _response_note(equalizer: Equalizer, demodulator: Demodulator) -> str:
     if not equalizer.response.has_phase:
         note += " Its table has no phase, so the dispersion of a steep filter is not corrected."
     return note
-
-
-def _pickup_note(less: LessPickup) -> str:
-    return (
-        f"A steady line on the carrier, such as pick-up of the AOFS's drive, was removed. It had {percent(less.share)} "
-        "of the beat's amplitude."
-    )
 
 
 def _drive_note(drive: Drive, lag: float) -> str:

@@ -7,6 +7,7 @@ from scipy import fft
 
 from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
+from pymeasure_sdsh.analysis.measured import Excerpt, Pickup
 from pymeasure_sdsh.records import Channel
 
 _CELL = 32  # samples whose phase and amplitude are averaged, so that noise does not bend the arc
@@ -41,10 +42,9 @@ class Circle:
 class LessPickup(Converted):
     """The baseband less the line. It is fitted stretch by stretch, since the drive drifts against the scope's clock."""
 
-    def __init__(self, inner: Converted, share: float) -> None:
+    def __init__(self, inner: Converted, pickup: Pickup) -> None:
         super().__init__(inner)
-        self.share = share
-        """The line's amplitude against the beat's."""
+        self.pickup = pickup
 
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
         raw = self.inner.baseband(index, channel, segment, blocks)
@@ -60,12 +60,16 @@ class LessPickup(Converted):
 
 def find_pickup(converter: Converted, channel: Channel) -> LessPickup | None:
     """A converter that removes the line, if the record's first stretch shows one and determines it."""
+    first = converter.baseband(0, channel, 0, next(converter.batches()))
     try:
-        circle = fit_circle(converter.baseband(0, channel, 0, next(converter.batches())))
+        circle = fit_circle(first)
     except NotDetermined:
         return None
     share = abs(circle.centre) / circle.radius
-    return LessPickup(converter, share) if circle.effect > _LEAST_EFFECT and share > _SIGMAS * circle.error else None
+    if circle.effect < _LEAST_EFFECT or share < _SIGMAS * circle.error:
+        return None
+    phase = first.phase - np.linspace(0, circle.turn, first.phase.size)
+    return LessPickup(converter, Pickup(share, Excerpt(converter.rate, phase, first.amplitude)))
 
 
 def fit_circle(baseband: Baseband) -> Circle:

@@ -53,6 +53,7 @@ def measure_beat(
         beat=_summary(beats, accumulated, demodulator.snr),
         quadratures=quadratures,
         excerpt=accumulated.excerpt,
+        pickup=made.pickup,
         floor_shape=equalizer.floor_shape(quadratures) if equalizer else None,
         sampling=Sampling(beat.rate, carrier, beat.iq, equalizer.gain if equalizer else None),
         dark_floor=_dark_floor(record, channels[0], beat, made) if len(channels) == 1 else None,

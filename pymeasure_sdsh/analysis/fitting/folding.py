@@ -92,7 +92,7 @@ def with_folding(slow: MeasuredSpectrum, delay: float, fast: FittedSpectrum) -> 
     if overlap.any() and np.median((residual / expected)[overlap]) < 0.5 and _lacks_image(slow, image):
         return slow
     folded = np.interp(bins.frequency, added.frequency, added.phase + added.image)
-    error = folded * np.hypot(_MODEL_ERROR, min(added.variance, 1) / 2)
+    error = folded * np.hypot(_MODEL_ERROR, min(added.variance, 1) / 5)
     # What is left of the amplitude is the detection floor, unless the folds hide that.
     floor = np.maximum(quadratures.amplitude - second_order - image, _MODEL_ERROR * quadratures.amplitude)
     return replace(

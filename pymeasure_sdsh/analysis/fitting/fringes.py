@@ -110,7 +110,7 @@ def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str,
     fitted = replace(fitted, imbalance=find_imbalance(measured.quadratures, fit, tones))
     if source is not DelaySource.FRINGES:
         return fitted
-    if measured.excerpt and (second_path := find_second_path(measured.quadratures, measured.excerpt, fitted.delay)):
+    if second_path := find_second_path(measured, fitted.delay):
         return replace(fitted, second_path=second_path)
     return replace(fitted, phase_only_noise=floors.phase_only_noise(free.datasets[0], measured))
 

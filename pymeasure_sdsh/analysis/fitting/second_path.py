@@ -10,12 +10,12 @@ import numpy as np
 from scipy import fft
 
 from pymeasure_sdsh.analysis.bins import Bins, gain, log_labels
-from pymeasure_sdsh.analysis.measured import Excerpt, Quadratures
+from pymeasure_sdsh.analysis.measured import Excerpt, MeasuredSpectrum, Quadratures
 
 _LEAST_EXCESS, _LEAST_BANDS = 1.5, 2  # of the amplitude over its floor, in fifths of a decade: less holds no path
 _SAMPLES_PER_DELAY = 64  # the resolution of τ₂, where the record has it
 _MAX_SAMPLES, _PARTS = 1 << 17, 4  # θ drifts by an unknown amount, so each part has its own constant
-_LONGEST = 20  # times the main delay
+_SHORTEST, _LONGEST = 0.1, 20  # times the main delay; a shorter path is as good as pick-up of the drive
 _NULL_GAIN = 0.01  # |H|² below which φ is given up: a thirtieth of each fringe
 _EDGE_DELAYS = 10  # the inverse filter rings for so long
 _SAME_LAG = 0.05  # of τ₂ − τ: both halves of the stretch must find it
@@ -42,10 +42,17 @@ class OtherPath:
         return self.strength * np.sqrt(passed(abs(self.delay - delay)) / passed(delay))
 
 
-def find_second_path(quadratures: Quadratures, excerpt: Excerpt, delay: float) -> OtherPath | None:
+def find_second_path(measured: MeasuredSpectrum, delay: float) -> OtherPath | None:
     """`delay` is the main path's, in s."""
-    if not _amplitude_is_noisy(quadratures):
+    quadratures = measured.quadratures
+    if not (quadratures and measured.excerpt and _amplitude_is_noisy(quadratures)):
         return None
+    if measured.pickup and (path := _path_in(measured.pickup.before, quadratures, delay)):
+        return path
+    return _path_in(measured.excerpt, quadratures, delay)
+
+
+def _path_in(excerpt: Excerpt, quadratures: Quadratures, delay: float) -> OtherPath | None:
     factor = max(int(excerpt.rate * delay / _SAMPLES_PER_DELAY), 1)
     size, rate = min(excerpt.phase.size // factor, _MAX_SAMPLES), excerpt.rate / factor
     phase, amplitude = (
@@ -66,7 +73,7 @@ def find_second_path(quadratures: Quadratures, excerpt: Excerpt, delay: float) -
     explained[:, np.abs(np.arange(longest + 1) - own) < 2] = 0
     first, second = (int(np.argmax(half.sum(axis=0))) for half in np.split(explained, 2))
     lag = int(np.argmax(explained.sum(axis=0)))
-    if abs(first - second) > _SAME_LAG * abs(lag - own) + 1 or lag in (0, longest):
+    if abs(first - second) > _SAME_LAG * abs(lag - own) + 1 or not _SHORTEST * own < lag < longest:
         return None
     # A sloping filter, and a laser whose power follows its frequency, put these into the amplitude too.
     simpler = np.stack([np.ones(size), phase, np.gradient(now), np.gradient(delayed)], axis=1)

@@ -14,6 +14,7 @@ from pymeasure_sdsh.analysis.merit import linewidth
 from pymeasure_sdsh.analysis.merit.plateau import find_plateau
 from pymeasure_sdsh.analysis.result import Fringes, Linewidth, SecondPath, Spur, Stability
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.analysis.wording import percent
 from pymeasure_sdsh.units import Quantity, quantity, si
 
 _POINTS = 3000
@@ -67,6 +68,16 @@ def second_paths(spectra: list[FittedSpectrum]) -> tuple[SecondPath, ...]:
     return tuple(SecondPath(quantity(path.delay, "s"), path.strength) for path in paths)
 
 
+def _pickup_notes(spectra: list[FittedSpectrum]) -> list[str]:
+    """Where a second path explains the line better, the warning about that stands for it."""
+    shares = [each.measured.pickup.share for each in spectra if each.measured.pickup and not each.second_path]
+    return [
+        f"A steady line on the carrier, such as pick-up of the AOFS's drive, was removed. It had {percent(share)} of "
+        "the beat's amplitude."
+        for share in shares[:1]
+    ]
+
+
 def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
     """Each tone once, from the delay that passes it best. One in a null is a lower bound."""
     seen = []
@@ -112,7 +123,7 @@ def data_sheet(
         )
     time = settings.plain("observation_time")
     low, high = (offset.m_as("Hz") for offset in settings.integration_band) if settings.integration_band else band
-    widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), []
+    widths, notes = linewidth.linewidths(noise, draws, plateau, time, band), _pickup_notes(spectra)
     bench = np.interp(centres, filtered.spectrum.frequency.m_as("Hz"), filtered.not_subtracted) * centres**2
     widths = linewidth.with_upper_bounds(widths, noise, linewidth.Noise.of(edges, bench, []), plateau)
     if np.any(density[centres > plateau.end] > 30 * plateau.level):
