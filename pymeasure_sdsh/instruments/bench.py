@@ -35,6 +35,7 @@ class _Take(NamedTuple):
     rate: float
     dark: bool = False
     kind: Literal["main", "slow", "background"] = "main"
+    warnings: tuple[str, ...] = ()
 
 
 class Bench:
@@ -209,13 +210,17 @@ class Bench:
         """
         seconds, count = positive(duration, "s", "duration"), self.config.check_samples(samples)
         tick, before = partial(progress, "Choosing a slow rate", 0.0), self._drive
-        carrier = slow.find_carrier(self.peek(progress=progress)[0], before[0])
+        probe = self.peek(progress=progress)[0]
+        carrier, least = slow.find_carrier(probe, before[0]), slow.least_rate(probe)
         granted = partial(self._scope.granted_rate, tick=tick)
-        plan = self._scope.retrying(lambda: slow.plan_slow_record(seconds, count, carrier, self.config, granted), tick)
+        plan = self._scope.retrying(
+            lambda: slow.plan_slow_record(seconds, count, carrier, self.config, granted, least), tick
+        )
+        take = _Take(plan.samples, plan.sample_rate, dark, "slow", slow.cut_short(plan, seconds, least))
         self._drive = plan.drive, before[1]
         try:
             self._switch_rf(True)
-            self._record(Path(path), _Take(plan.samples, plan.sample_rate, dark, "slow"), progress, metadata)
+            self._record(Path(path), take, progress, metadata)
         finally:
             self._drive = before
         self._switch_rf(True)
@@ -255,7 +260,7 @@ class Bench:
         asked = {"samples": take.samples, "sample_rate_hz": take.rate}
         snapshot = self._snapshot() | {"asked": asked, "time": when, "kind": take.kind}
         drive = self._rf.state.frequency if self._rf and self._rf.state else config.generator.frequency
-        warnings = [*self.warnings, *shortfalls(take.samples, take.rate, granted)]
+        warnings = [*self.warnings, *take.warnings, *shortfalls(take.samples, take.rate, granted)]
         if take.dark:
             self._switch_rf(False)
             self._wait(progress)

@@ -18,4 +18,5 @@ class Code(StrEnum):
     SWITCH_STUCK = "switch-stuck"
     BAD_CALIBRATION = "bad-calibration"
     BACKGROUND_UNFIT = "background-unfit"
+    PHASE_TOO_FAST = "phase-too-fast"
     NO_SLOW_RATE = "no-slow-rate"

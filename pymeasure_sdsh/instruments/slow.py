@@ -13,6 +13,7 @@ import numpy as np
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.instruments.codes import Code
 from pymeasure_sdsh.instruments.config import BenchConfig, GeneratorConfig
+from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import Channel
 from pymeasure_sdsh.units import si
 
@@ -31,11 +32,15 @@ _BEST_PLACE = 0.22
 _PLACES = (0.09, 0.42)
 _HARMONIC_PLACES, _CLEARANCE = (1 / 4, 1 / 3), 0.015
 """Where the third and the second harmonic fold onto the beat."""
-_DIGITS = (1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25)
+_RATES = [digit * 10.0**power for power in range(5, 10) for digit in (1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25)]
+"""The usual ones of oscilloscopes, in S/s."""
 _MOST_EXCESS = 4
-"""How many times the bench's `samples` a slow record may have, where no slower rate suits the drive."""
+"""How many times the bench's `samples` a slow record may have, where no slower rate suits the drive and the laser."""
 _MOST_SHIFT = 0.01
 """The share by which the drive may be moved. An AOFS's efficiency hardly changes within it."""
+_MOST_STEP, _PHASE_RATE = 0.3, 0.45
+"""In rad rms, from one value of the demodulated phase to the next, and their rate as a share of the sample rate.
+Slips set in at about twice that step."""
 _DRIVE_ERROR = 1e-3
 """The share by which a fixed driver may be off its stated frequency."""
 
@@ -84,27 +89,57 @@ def find_carrier(channel: Channel, drive: float) -> Carrier:
     return max(candidates)[1]
 
 
+def least_rate(channel: Channel) -> float:
+    """The lowest rate in S/s at which the beat's phase can be followed, from a short, fast record.
+
+    The beat's coherence over one step is exp(−σ²/2), where σ is the rms change of its phase.
+    """
+    codes = channel.read(0, 0, channel.samples)
+    power = np.abs(np.fft.rfft(codes - codes.mean(), 2 * codes.size)) ** 2
+    lags = np.arange(2, codes.size // 2, 2)  # white noise has no part in the even ones
+    envelope = np.abs(np.fft.ifft(power, 2 * codes.size))[lags] / (codes.size - lags)
+    rate = channel.sample_rate_hz or 0.0
+    lost = lags[(envelope < envelope[0] * math.exp(-(_MOST_STEP**2) / 2)) & (lags < rate / _PHASE_RATE / LEAST_RATE)]
+    return max(rate / _PHASE_RATE / lost[0], LEAST_RATE) if lost.size else LEAST_RATE
+
+
 def plan_slow_record(
     duration: float,
     samples: int,
     carrier: Carrier,
     config: BenchConfig,
     granted: Callable[[float, int], float],
+    least: float = LEAST_RATE,
 ) -> SlowRecord:
-    """A record of `duration` in s, of about `samples` or fewer. `granted(rate, samples)` is the scope's own rate."""
+    """A record of `duration` in s, of about `samples` or fewer. `granted(rate, samples)` is the scope's own rate.
+
+    It is sampled at `least` S/s or more. If that takes too many samples, it is shorter than `duration`.
+    """
     generator, drive_copy = config.generator, config.calibration.drive_channel is not None
-    rates = list(_rates(samples / duration, 3 * _MOST_SHIFT * carrier.frequency))
+    most = math.floor(_MOST_EXCESS * max(samples, LEAST_RATE * duration))
+    best = max(min(samples / duration, 3 * _MOST_SHIFT * carrier.frequency), LEAST_RATE)
+    # A higher rate folds less noise, so they fall from the best that the memory and a small move of the drive allow.
+    rates = [rate for rate in reversed(_RATES) if least <= rate <= best]
+    rates += [rate for rate in _RATES if best < rate <= config.scope.sample_rate / 2 and least <= rate]
     for asked in rates:
-        rate = granted(asked, math.ceil(asked * duration))
-        count = math.ceil(rate * duration)
-        if count > _MOST_EXCESS * max(samples, LEAST_RATE * duration):
+        if asked * duration > most and least <= best:
+            break
+        rate = granted(asked, min(math.ceil(asked * duration), most))
+        count = min(math.ceil(rate * duration), most)
+        if rate < least or (count < rate * duration and least <= best):
             continue
         for drive in _drives(rate, carrier, generator):
             beat = carrier.frequency + carrier.passes * (drive - carrier.drive)
             tones = (beat, beat / carrier.passes) if drive_copy else (beat,)
             if all(_folds_well(tone / rate) for tone in tones) and math.isclose(granted(rate, count), rate):
                 return SlowRecord(rate, count, drive)
-    better = round(carrier.drive + _shifts(rates[0], carrier)[0], -3)
+    if least > best:
+        raise InstrumentError(
+            f"{_too_fast(least)} No slow rate above that suits the beat. Use a shorter delay, or leave "
+            "`lowest_offset` out.",
+            code=Code.PHASE_TOO_FAST,
+        )
+    better = round(carrier.drive + _shifts(max(rate for rate in _RATES if rate <= best), carrier)[0], -3)
     cure = "Give generator.frequency_range a little room" if generator.remote else "Use a generator that can be tuned"
     raise InstrumentError(
         f"The oscilloscope grants no rate for a record of {si(duration, 's', 3)} that folds the beat at "
@@ -114,13 +149,19 @@ def plan_slow_record(
     )
 
 
-def _rates(affordable: float, tunable: float) -> Iterator[float]:
-    """The usual rates. A higher one folds less noise, so they fall from the highest that the memory affords and that a
-    small move of the drive can suit. Higher ones follow."""
-    best = max(min(affordable, tunable), LEAST_RATE)
-    rates = [digit * 10.0**power for power in range(5, 11) for digit in _DIGITS]
-    yield from (rate for rate in reversed(rates) if rate <= best)
-    yield from (rate for rate in rates if best < rate <= _MOST_EXCESS * max(affordable, LEAST_RATE))
+def cut_short(plan: SlowRecord, duration: float, least: float) -> tuple[Notice, ...]:
+    """A warning if the `plan` lasts less than `duration` in s, because the phase needs `least` S/s."""
+    if (own := plan.samples / plan.sample_rate) >= duration * (1 - 1e-6):
+        return ()
+    text = (
+        f"{_too_fast(least)} A slow record therefore lasts {si(own, 's', 3)} in place of {si(duration, 's', 3)}, and "
+        f"reaches down to about {si(PERIODS / own, 'Hz', 2)}. Use a shorter delay, or more `samples`."
+    )
+    return (Notice(text, Code.PHASE_TOO_FAST),)
+
+
+def _too_fast(least: float) -> str:
+    return f"With this laser and this delay, the phase would slip at rates below {si(least, 'S/s', 2)}."
 
 
 def _shifts(rate: float, carrier: Carrier) -> list[float]:

@@ -62,4 +62,4 @@ class RfNoise(Model):
 
 def _butterworth(s: np.ndarray, order: int) -> np.ndarray:
     poles = np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
-    return 1 / np.prod(s[..., None] - poles, axis=-1)
+    return 1 / np.prod(np.asarray(s)[..., None] - poles, axis=-1)

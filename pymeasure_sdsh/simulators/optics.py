@@ -11,7 +11,7 @@ from pymeasure_sdsh.simulators.flaws import BandPass, LowPass, RfNoise, SecondPa
 from pymeasure_sdsh.simulators.lasers import Laser
 from pymeasure_sdsh.simulators.synthesis import (
     HALF_FILTER,
-    Filtered,
+    Filter,
     Noise,
     Spectrum,
     fade,
@@ -146,11 +146,11 @@ class Exposure:
             for own in self._delays
         ]
         self._at_generator, self._at_aofs = self._rf_noise(0.0), self._rf_noise(optics.acoustic_delay)
-        self._filtered = None
+        self._filter = None
         if self._slow:
             self._amplitude *= float(np.abs(optics.response(self._carrier)))
         elif optics.low_pass or optics.band_pass:
-            self._filtered = Filtered(self._beat, self._sampled_response)
+            self._filter = Filter(self._sampled_response)
 
     def volts(self, detector: int, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop` of a detector, as float32. They are the same however they are asked for."""
@@ -167,7 +167,7 @@ class Exposure:
             for line in optics.lines:
                 chunk += line.amplitude * np.sin(_radians(line.frequency * self._time(first, last)))
             if self._lit:
-                chunk += self._filtered.read(first, last) if self._filtered else self._beat(first, last)
+                chunk += self._filter.apply(self._beat, first, last) if self._filter else self._beat(first, last)
         return volts
 
     def _noise(self, psd: Spectrum, source: int, transfer: Spectrum, memory: float) -> list[Noise]:
@@ -210,7 +210,7 @@ class Exposure:
         return np.arange(start, stop, dtype=float) / self._rate
 
     def _sum(self, parts: list[Noise], start: int, stop: int) -> np.ndarray:
-        origin = HALF_FILTER if self._filtered else 0  # the filter reads before the record's start
+        origin = HALF_FILTER if self._filter else 0  # the filter reads before the record's start
         return sum((part.read(start + origin, stop + origin) for part in parts), np.zeros(stop - start, np.float32))
 
     def _drive_tone(self, start: int, stop: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import fft, special
@@ -112,28 +113,25 @@ def folded(psd: Spectrum, rate: float, band: float) -> Spectrum:
     return lambda f: np.interp(f, grid, total)
 
 
-class Filtered:
-    """A real signal behind the complex `gain`, which takes a share of the sample rate from 0 to 0.5.
+class Filter:
+    """The complex `gain`, which takes a share of the sample rate from 0 to 0.5, for one real signal."""
 
-    `signal(start, stop)` is also asked for the `HALF_FILTER` samples before 0.
-    """
-
-    def __init__(self, signal: Callable[[int, int], np.ndarray], gain: Spectrum) -> None:
-        self._signal, self._size = signal, 8 * HALF_FILTER
+    def __init__(self, gain: Spectrum) -> None:
+        self._size = 8 * HALF_FILTER
         share = fft.rfftfreq(self._size)
         # A step in the gain at either end would ring for longer than the margins.
         self._gain = (gain(share) * fade(np.abs(share - 0.25), 0.249, 0.25)).astype(np.complex64)
         self._cached = (-1, np.empty(0, np.float32))
 
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Samples `start` to `stop`."""
-        return _join(self._block, self._size - 2 * HALF_FILTER, start, stop)
+    def apply(self, signal: Callable[[int, int], np.ndarray], start: int, stop: int) -> np.ndarray:
+        """Samples `start` to `stop` of the output. `signal(start, stop)` is also asked for `HALF_FILTER` before 0."""
+        return _join(partial(self._block, signal), self._size - 2 * HALF_FILTER, start, stop)
 
-    def _block(self, index: int) -> np.ndarray:
+    def _block(self, signal: Callable[[int, int], np.ndarray], index: int) -> np.ndarray:
         cached_index, block = self._cached
         if cached_index != index:
             start = index * (self._size - 2 * HALF_FILTER) - HALF_FILTER
-            block = fft.irfft(fft.rfft(self._signal(start, start + self._size)) * self._gain)[HALF_FILTER:-HALF_FILTER]
+            block = fft.irfft(fft.rfft(signal(start, start + self._size)) * self._gain)[HALF_FILTER:-HALF_FILTER]
             self._cached = index, block
         return block
 

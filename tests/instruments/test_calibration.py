@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pymeasure_sdsh.errors import InputError, InstrumentError
 from pymeasure_sdsh.instruments import Bench, load_bench
-from pymeasure_sdsh.instruments.slow import Carrier, plan_slow_record, slow_durations
+from pymeasure_sdsh.instruments.slow import Carrier, least_rate, plan_slow_record, slow_durations
 from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.simulators import load_scenario
 
@@ -116,6 +116,20 @@ def test_a_round_drive_that_may_not_move_is_refused_with_the_cure(start, tmp_pat
             bench.acquire_slow(tmp_path / "a.h5", "1 s")
     assert caught.value.code == "no-slow-rate"
     assert {state.frequency for state in simulation.rf_history if state.on} == {80e6}
+
+
+def test_a_broad_laser_gets_a_higher_rate_and_says_how_far_that_reaches(start, tmp_path):
+    """Within the delay, a step of t has the variance 4π² · 8000 Hz · t. That is (0.3 rad)² at 1 / (0.45 · 7.8 MS/s)."""
+    simulation = start({"samples": 100_000}, laser={"white": "8000 Hz**2/Hz"})
+    with Bench(simulation.bench_file) as bench:
+        assert least_rate(bench.peek()[0]) == pytest.approx(7.8e6, rel=0.1)
+        with open_record(bench.acquire_slow(tmp_path / "a.h5", "0.2 s")) as record:
+            assert (record.channels[0].sample_rate_hz, record.channels[0].samples) == (12.5e6, 400_000)
+            assert [warning.code for warning in record.warnings] == ["phase-too-fast"]
+            assert "32 ms in place of 200 ms" in record.warnings[0]
+    quiet = start(optics={"amplitude": "30 mV"})  # the detector's noise is no reason for a higher rate
+    with Bench(quiet.bench_file) as bench:
+        assert least_rate(bench.peek()[0]) == 1e5
 
 
 CONFIG = load_scenario().bench_config()

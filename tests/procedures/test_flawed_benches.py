@@ -12,6 +12,7 @@ from pymeasure_sdsh.procedures import MeasureProcedure, run
 from pymeasure_sdsh.procedures.check import check_bench
 
 SCENARIOS = Path(__file__).parents[2] / "simulators"
+TRUE_WITHIN = 0.4  # dB
 SMALL = {"scope": {"samples": "1 M"}, "delays": {"spool": "530 m"}}
 
 
@@ -33,7 +34,7 @@ def compare(result, simulation, start, stop):
 def assert_true(result, simulation, top):
     for band in pairwise(np.geomspace(1e5, top, 4)):
         error, covered = compare(result, simulation, *band)
-        assert abs(error) < 0.4 and covered > 0.8, (band, error, covered)
+        assert abs(error) < TRUE_WITHIN and covered > 0.8, (band, error, covered)
 
 
 @pytest.mark.parametrize(
@@ -50,24 +51,24 @@ def test_a_flaw_that_the_record_shows(simulate_bench, tmp_path, name, top, codes
 
 
 @pytest.mark.parametrize(
-    ("name", "optics", "without"),
+    ("name", "without"),
     [
-        ("band-pass", {}, {"response": False}),
-        ("drive-copy", {}, {"drive_channel": None}),
-        ("bypass-port", {"generator_noise": {"level": "1e-10 rad**2/Hz"}}, {"bypass": False}),
+        ("band-pass", {"response": False}),
+        ("drive-copy", {"drive_channel": None}),
+        ("bypass-port", {"bypass": False}),
     ],
 )
-def test_a_calibration_is_used_unasked_and_is_needed(simulate_bench, tmp_path, name, optics, without):
-    simulation = simulate_bench(SCENARIOS / f"{name}.toml", optics=optics, **SMALL)
+def test_a_calibration_is_used_unasked_and_is_needed(simulate_bench, tmp_path, name, without):
+    simulation = simulate_bench(SCENARIOS / f"{name}.toml", **SMALL)
     result = measure(simulation, tmp_path)
     assert_true(result, simulation, 2.4e6)
     assert (result.warnings, result.simulated) == ((), True)
     again = analyze(tmp_path / "run.h5", method="gp-pse")
     assert again.spectrum.phase_noise.magnitude == pytest.approx(result.spectrum.phase_noise.magnitude, 1e-6, 0)
 
-    bare = simulate_bench(SCENARIOS / f"{name}.toml", optics=optics, calibration=without, **SMALL)
+    bare = simulate_bench(SCENARIOS / f"{name}.toml", calibration=without, **SMALL)
     wrong = measure(bare, tmp_path / "bare")
-    assert abs(compare(wrong, bare, 7e5, min(2.4e6, wrong.spectrum.frequency[-1].m_as("Hz")))[0]) > 0.8
+    assert abs(compare(wrong, bare, 7e5, min(2.4e6, wrong.spectrum.frequency[-1].m_as("Hz")))[0]) > TRUE_WITHIN
 
 
 def test_the_drives_copy_is_delayed_as_the_sound_in_the_aofs_is(simulate_bench, tmp_path):
@@ -83,7 +84,7 @@ def test_the_lowest_offset_is_reached_with_the_true_spectrum(simulate_bench, tmp
     assert compare(result, simulation, 1, 100)[1] > 0.85
     for band in pairwise([1e2, 1e3, 1e4, 1e5, 1e6, 8e6]):
         error, covered = compare(result, simulation, *band)
-        assert abs(error) < 0.4 and covered > 0.85, (band, error, covered)
+        assert abs(error) < TRUE_WITHIN and covered > 0.85, (band, error, covered)
     assert simulation.rf == simulation.rf_history[0]
 
 

@@ -95,11 +95,13 @@ def test_the_acoustic_delay_holds_back_the_generators_noise():
     assert level(phase(exposure)[20:] - phase(exposure, 2)[:-20], rf_noise) < 1e-3
 
 
-@pytest.mark.parametrize("every", [10, 50])
-def test_a_slow_timebase_is_every_nth_sample_of_the_fast_one(every):
+@pytest.mark.parametrize(
+    ("every", "part"), [(10, {}), (50, {}), (20, {"band_pass": {"low": "5 MHz", "high": "7.7 MHz"}})]
+)
+def test_a_slow_timebase_is_every_nth_sample_of_the_fast_one(every, part):
     rate = RATE / every
     drive = round(CARRIER / rate) * rate + 0.22 * rate
-    optics = {"drive": drive, "noise": "1e-12 V**2/Hz"}
+    optics = {"drive": drive, "noise": "1e-12 V**2/Hz", **part}
     slow = expose(WHITE, rate=rate, **optics).volts(0, 0, 40_000)
     kept = expose(WHITE, **optics).volts(0, 0, 40_000 * every)[::every]
     ours, theirs = (signal.welch(volts, rate, "blackmanharris", 256)[1] for volts in (slow, kept))
