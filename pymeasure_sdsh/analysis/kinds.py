@@ -16,6 +16,7 @@ from pymeasure_sdsh.records.readers import headings
 _UNITS = {"phase": "rad", "frequency": "Hz"}
 _KINDS = {unit: kind for kind, unit in _UNITS.items()}
 _BY_PRODUCT = re.compile(r"(?:^|[\s_])(?:i|q|x|y|r|amplitude|magnitude)$", re.I)  # of a phasemeter or a lock-in
+_SCOPE_RATE = 1e6  # S/s: beside a phase or a frequency, so fast a signal is the beat itself
 _GLANCE = 1 << 16
 _LEAST_COUNTED = 1e5  # a level beyond a 16-bit code or any detector's volts
 _LEAST_CORRELATION = 0.2  # the noises of two idle channels share less
@@ -46,8 +47,9 @@ def find_log(record: Record, settings: Settings) -> Log | None:
                 code=Code.WRONG_KIND,
             )
         return None
-    if not (named or logged or settings.kind) and not all(map(_seems, record.channels)):
-        return None  # a scope's record, with a constant column such as the generator's frequency
+    others = [channel for channel in record.channels if not (_seems(channel) or _BY_PRODUCT.search(channel.name))]
+    if others and not (named or settings.kind) and (not logged or (others[0].sample_rate_hz or 0) > _SCOPE_RATE):
+        return None  # a scope's record, with a column such as the generator's frequency
     channels = named or _only_log(record, logged, settings.kind)
     kinds = {_kind(channel, settings.kind) for channel in channels}
     if len(kinds) > 1:

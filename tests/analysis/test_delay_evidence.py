@@ -90,6 +90,12 @@ def test_thousands_of_barely_resolved_fringes_stay_in_step():
     assert abs(beat.error_db(result.spectrum, 3e6, 1e7)) < 0.2
 
 
+def test_a_bare_tone_is_not_said_to_be_a_laser():
+    with pytest.raises(AnalysisError, match="electrical tone") as caught:
+        SMALL.but(noise=lambda f: 0 * f).analyze()
+    assert 'delay="none"' not in str(caught.value)
+
+
 def test_a_short_interferometer_is_not_said_to_be_two_lasers():
     with pytest.raises(AnalysisError, match=r"as it does behind a short fibre.*Only if") as caught:
         replace(ONE_NULL, delay=20e-9).analyze()

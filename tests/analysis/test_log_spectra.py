@@ -7,7 +7,9 @@ from synthetic import Beat
 
 from pymeasure_sdsh import AnalysisError, Record, SdshError, analyze
 from pymeasure_sdsh.analysis.logs import readings
+from pymeasure_sdsh.procedures import AnalyzeProcedure, run
 from pymeasure_sdsh.records import Channel
+from pymeasure_sdsh.results import load_result
 from pymeasure_sdsh.units import quantity
 
 RATE, SIZE = 1e3, 1 << 15
@@ -108,6 +110,16 @@ def test_missing_readings_are_named_and_left_out(every, value):
     values[every - 1 :: every] = value
     result = of(values, "Hz")
     assert result.warning_codes == ("log-gaps",) and worst_db(WHITE, result, [(20, 100), (100, 400)]) < 0.4
+
+
+def test_rows_that_the_logger_lost_are_gaps_and_a_procedure_says_so(tmp_path):
+    table = np.delete(np.column_stack([TIME, phase() + 300 * TIME]), np.r_[5000, 9000:9700, 20_000:20_003], axis=0)
+    table[12_000, 1] = 9.91e37
+    np.savetxt(tmp_path / "log.csv", table, "%.12g", ",", header="Time (s),Phase (rad)", comments="")
+    result = run(AnalyzeProcedure(records=[tmp_path / "log.csv"], delay="none", plot=False), tmp_path / "result")
+    assert result.warning_codes == ("log-gaps",) and "lacks 70" in result.warnings[0]
+    assert worst_db(WHITE, result, [(3, 100), (100, 400)]) < 0.4
+    assert load_result(tmp_path / "result.json").warning_codes == ("log-gaps",)
 
 
 def test_a_cycle_slip_and_a_miscount_are_named_and_left_out():

@@ -1,5 +1,7 @@
 """Why no delay was found, or why a stated one cannot be right: what the spectrum seems to be, and what to give."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import log_labels
@@ -28,7 +30,13 @@ def no_fringe(measured: MeasuredSpectrum) -> AnalysisError:
         )
     beat = "" if measured.carrier is None else f" about the beat at {si(measured.carrier, 'Hz')}"
     text = f"No fringe is in sight{beat}, so the delay cannot be found. "
-    if _falls_as_a_free_laser(measured):
+    if _is_all_floor(measured):
+        text += (
+            "The line has no more phase noise than amplitude noise, so it seems to be an electrical tone, or a beat "
+            "whose noise lies below the detection floor. Check the channel and the light, or use a longer fibre and "
+            "state its `delay`."
+        )
+    elif _falls_as_a_free_laser(measured):
         text += (
             "The phase noise falls as steeply as a laser's own, so this seems to be the beat of two lasers. If it is, "
             f'give `delay="none"`. If there is an interferometer, {_STATE}.'
@@ -66,6 +74,15 @@ def rival(measured: MeasuredSpectrum) -> str:
         f" The spectrum has one null, at {si(1 / guess.delay, 'Hz', 3)}, as {describe(guess.delay)} would give. That "
         "does not overrule a stated delay."
     )
+
+
+def _is_all_floor(measured: MeasuredSpectrum) -> bool:
+    if not (quadratures := measured.quadratures):
+        return False
+    bins = measured.bins
+    ratio = replace(bins, psd=bins.psd / np.interp(bins.frequency, quadratures.frequency, quadratures.amplitude))
+    bands = ratio.merged(log_labels(bins.frequency, 3))
+    return bool(np.all(bands.psd[bands.weight >= _LEAST_AVERAGES] < _ABOVE_LOWEST))
 
 
 def _falls_as_a_free_laser(measured: MeasuredSpectrum) -> bool:

@@ -91,6 +91,8 @@ class Readings:
             codes = channel.read(segment, index * channel.samples // count, (index + 1) * channel.samples // count)
             values = codes.astype(float)
             values[~(np.abs(values) < _OVERFLOW)] = np.nan
+            if channel.rails:  # the readers hold such marks at the column's extremes
+                values[(values <= min(channel.rails)) | (values >= max(channel.rails))] = np.nan
             yield values * channel.gain + channel.offset
 
     def _unwrapped(self, phase: np.ndarray, last: float) -> np.ndarray:

@@ -12,6 +12,7 @@ from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
+from pymeasure_sdsh.records.readers.lost_rows import LostRows
 from pymeasure_sdsh.records.record import Channel, Record, complex_channel
 from pymeasure_sdsh.records.timebase import CoarseTimes, even_spacing
 from pymeasure_sdsh.units import si
@@ -61,7 +62,12 @@ def to_record(columns: Sequence[Column], format: str, progress: Progress, warnin
         )
 
     notes = list(warnings)
-    rates = {index: _rate(columns[index], progress, notes) for index in axes}
+    try:
+        rates = {index: _rate(columns[index], progress, notes) for index in axes}
+    except InputError as error:
+        if error.code != Code.NOT_CONTINUOUS or not (restored := _log_with_gaps(columns, axes, signals)):
+            raise
+        columns, rates = restored, {axes[0]: _rate(restored[axes[0]], progress, notes)}
     timed = [index for index in axes if rates[index] and not _counts(columns[index])]
     channels: list[Channel] = []
     for number, index in enumerate(signals, 1):
@@ -88,6 +94,19 @@ def clip_over_range(channel: Channel) -> Channel:
     if not marked or low > high:
         return channel
     return replace(channel, read=lambda *span: channel.read(*span).clip(low, high), rails=(low, high))
+
+
+def _log_with_gaps(columns: Sequence[Column], axes: list[int], signals: list[int]) -> list[Column] | None:
+    """The columns of a phase or frequency log that has lost rows, with NaN in their place."""
+    logged = (columns[index] for index in signals)
+    is_log = any(
+        headings.is_phase(c.channel.name, c.unit) or headings.is_frequency(c.channel.name, c.unit) for c in logged
+    )
+    if not is_log or len(axes) != 1 or len({column.channel.samples for column in columns}) > 1:
+        return None
+    if not (lost := LostRows.of(columns[axes[0]].channel)):
+        return None
+    return [replace(each, channel=lost.restored(each.channel, index in axes)) for index, each in enumerate(columns)]
 
 
 def _spectral(columns: Sequence[Column]) -> list[bool]:
