@@ -68,13 +68,17 @@ def test_the_poles_are_bridged_and_the_intervals_cover():
     assert 0.9 < beat.coverage(result.spectrum) < 0.99 and not result.warnings
 
 
-def test_the_seed_chooses_the_subset_and_a_spur_is_in_none():
-    beat = Beat(spurs=((6.1e5, 0.02),))
-    first, again, other = (beat.analyze(training_samples=100, seed=seed, **PAPER) for seed in (0, 0, 1))
+def test_the_seed_chooses_the_subset():
+    beat = Beat(samples=1 << 18)
+    first, again, other = (beat.analyze(training_samples=50, seed=seed, **PAPER) for seed in (0, 0, 1))
     assert np.array_equal(first.spectrum.model.m, again.spectrum.model.m)
     assert not np.array_equal(first.cross_validation.error, other.cross_validation.error)
-    whole = beat.analyze(**PAPER)
-    assert abs(beat.error_db(whole.spectrum, 5.9e5, 6.3e5, "model")) < 0.3 and len(whole.spurs) == 1
+
+
+def test_no_sample_is_drawn_from_a_spur():
+    beat = Beat(spurs=((6.1e5, 0.02),))
+    result = beat.analyze(**PAPER)
+    assert abs(beat.error_db(result.spectrum, 5.9e5, 6.3e5, "model")) < 0.3 and len(result.spurs) == 1
 
 
 def test_inv_near_the_floor_reads_high_and_is_marked_as_a_bound():
@@ -120,3 +124,8 @@ def test_a_trace_is_refused():
     given = record(*trace(planar, 2.5e-6, 4e6, 1e4, points=401, count=100), rbw_hz=1e4, averaging="power")
     with pytest.raises(InputError, match="trace holds only"):
         analyze(given, **PAPER)
+
+
+def test_inv_may_not_reach_a_pole():
+    with pytest.raises(InputError, match="below the first pole, at 400 kHz"):
+        Beat(samples=1 << 18).analyze(krr_min_frequency="1 MHz", **PAPER)

@@ -18,7 +18,7 @@ from pymeasure_sdsh.analysis.result import Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.units import quantity
+from pymeasure_sdsh.units import quantity, si
 
 _AVERAGES = 200  # in a bin: with far fewer, the floor's own scatter passes the threshold
 _BINS_PER_FRINGE = 16  # with fewer, the bins fill the nulls
@@ -38,6 +38,11 @@ def train(
     pole, low = krr.first_pole(fit), krr.lowest_offset(fit, settings)
     if pole == np.inf:
         return None
+    if low >= pole:
+        raise InputError(
+            f"`krr_min_frequency` must lie below the first pole, at {si(pole, 'Hz', 3)}: the published method uses "
+            "INV below it, which has a spike at each pole. Lower it, or leave it out."
+        )
     parts = []
     for bins, dataset in zip(at_one_resolution(spectra, pole, low, top), fit.datasets, strict=True):
         floor, gain = dataset.noise(bins), dataset.gain(bins)
