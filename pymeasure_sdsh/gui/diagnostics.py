@@ -39,9 +39,9 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
         grid.setSpacing(0)
         grid.setColumnStretch(0, 1)
         corner = QtCore.Qt.AlignmentFlag.AlignTop | QtCore.Qt.AlignmentFlag.AlignRight
-        grid.addWidget(self.beat, 0, 0)
-        grid.addWidget(self.search, 0, 1)
-        for row, plot, chooser in ((1, self.trace, self.traces), (2, self.fringes, self.delays)):
+        grid.addWidget(self.beat, 1, 0)
+        grid.addWidget(self.search, 1, 1)
+        for row, plot, chooser in ((0, self.trace, self.traces), (2, self.fringes, self.delays)):
             grid.addWidget(plot, row, 0, 1, 2)
             grid.addWidget(chooser, row, 0, 1, 2, corner)
         self._hint = QtWidgets.QLabel("Select a finished run to see its beat, its fringes and its cross-validation.")
@@ -59,8 +59,9 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
     def _draw(self) -> None:
         result = self.result
         beat, search = result and result.beat, result and result.cross_validation
-        self._measured = [each for each in result.fringes if len(each.frequency)] if result else []
         traces = result.traces if result else ()
+        # A trace shows its fringes itself.
+        self._measured = [each for each in result.fringes if len(each.frequency)] if result and not traces else []
         self._hint.setVisible(result is None)
         for plot, shown in (
             (self.beat, beat),

@@ -30,7 +30,7 @@ def prepare(browser: Any) -> None:
     browser.sortByColumn(-1, QtCore.Qt.SortOrder.AscendingOrder)  # the order of queueing
     browser.setRootIsDecorated(False)
     browser.setUniformRowHeights(True)
-    for column, characters in enumerate((7, 19, 10, 17, *[17] * len(browser.display_parameters), 12)):
+    for column, characters in enumerate((7, 19, 10, 17, *[17] * len(browser.display_parameters), 14)):
         browser.setColumnWidth(column, characters * browser.fontMetrics().averageCharWidth())
 
 
