@@ -153,7 +153,7 @@ def test_the_sequencers_bare_numbers_count_in_the_parameters_units():
     ("parameters", "message"),
     [
         ({"rf_powr": "0 dBm"}, "no parameter 'rf_powr'"),
-        ({"sample_rate": 250e6}, "needs a unit"),
+        ({"sample_rate": 250}, "needs a unit"),
         ({"rf_power": "3 MHz"}, "`rf_power`: expected a quantity in dBm"),
         ({"rf_frequency": quantity(np.nan, "Hz")}, "`rf_frequency`"),
         ({"repeats": 2.9}, "`repeats`: expected a whole number"),
