@@ -19,6 +19,7 @@ _MODEL_ERROR = 0.03  # relative, for a small phase; the sum leaves out how the t
 _OFFSETS = 256  # at which the sums are taken, for each fringe that the slow record shows
 _MAX_TERMS = 2_000_000  # offsets times orders; a sum of more orders is flat, and a few offsets do
 _GRID = (1 << 14, 1 << 20)  # the fewest and the most points of the sidebands' grid
+_AMPLE_AVERAGES = 4000  # once the fast record has so many, it knows the laser better than the folds are known
 _POINTS_PER_FRINGE = 32
 
 
@@ -67,9 +68,17 @@ def folds(difference: Callable[[np.ndarray], np.ndarray], top: float, delay: flo
     return Folds(frequency, summed(in_phase, frequency), summed(in_amplitude, frequency), image, variance)
 
 
+def may_fold(slow: MeasuredSpectrum, fast: FittedSpectrum) -> bool:
+    """Whether offsets that the `fast` record has measured fold into the band of `slow`."""
+    return slow.sampling is not None and slow.sampling.rate < fast.top + slow.bins.frequency[-1]
+
+
 def with_folding(slow: MeasuredSpectrum, delay: float, fast: FittedSpectrum) -> MeasuredSpectrum:
-    """`slow` with the folded terms that the `fast` record predicts, unless it was filtered before sampling."""
-    if not (slow.sampling and slow.quadratures) or slow.sampling.rate >= fast.top + slow.bins.frequency[-1]:
+    """`slow` with the folded terms that the `fast` record predicts, unless it was filtered before sampling.
+
+    It then ends where the fast record no longer needs its help.
+    """
+    if not (slow.quadratures and may_fold(slow, fast)):
         return slow
     bins, known = slow.bins, fast.bins
 
@@ -95,9 +104,10 @@ def with_folding(slow: MeasuredSpectrum, delay: float, fast: FittedSpectrum) -> 
     error = folded * np.hypot(_MODEL_ERROR, min(added.variance, 1) / 5)
     # What is left of the amplitude is the detection floor, unless the folds hide that.
     floor = np.maximum(quadratures.amplitude - second_order - image, _MODEL_ERROR * quadratures.amplitude)
+    top = np.interp(_AMPLE_AVERAGES, np.cumsum(known.weight), known.frequency)
     return replace(
         slow,
-        bins=replace(bins, folded=folded, noise_error=np.hypot(bins.noise_error, error)),
+        bins=replace(bins, folded=folded, noise_error=np.hypot(bins.noise_error, error)).between(0, top),
         quadratures=replace(quadratures, amplitude=floor),
     )
 

@@ -105,7 +105,7 @@ def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str,
         fit = free
     progress(_STAGE, 0.9)
     fitted = FittedSpectrum(measured, fit, free.datasets[0], tones, source)
-    if not measured.quadratures:
+    if not measured.quadratures or measured.bins.folded.any():  # the mirror image's folds lie on one side each
         return fitted
     fitted = replace(fitted, imbalance=find_imbalance(measured.quadratures, fit, tones))
     if source is not DelaySource.FRINGES:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from pymeasure_sdsh.analysis.fitting.delay import find_delay
 from pymeasure_sdsh.analysis.fitting.evidence import Candidate
-from pymeasure_sdsh.analysis.fitting.folding import with_folding
+from pymeasure_sdsh.analysis.fitting.folding import may_fold, with_folding
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes, fit_with_delay_of
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 
 _FEW_FRINGES = 3  # a record that shows fewer cannot tell its own delay from what folds into it
+_FOLDED_DELAY_ERROR = 0.01  # relative: by so much the folds may move the nulls of a record that shows more
 
 
 def fit_each(
@@ -60,6 +61,8 @@ def _same_interferometer(
     if not same or not all(other.shares_delay(same[0]) for other in same):
         return None
     too_slow = measured.bins.frequency[-1] * same[0].delay < _FEW_FRINGES
+    if found and abs(found.delay / same[0].delay - 1) < _FOLDED_DELAY_ERROR and may_fold(measured, same[0]):
+        return same[0]
     if found and (not too_slow or measured.bins.frequency[-1] * found.delay > _FEW_FRINGES):
         return None
     return same[0] if too_slow or measured.stated_delay else None
