@@ -58,7 +58,7 @@ def test_a_long_fibre_gives_the_lorentzian_that_people_quote():
 
 
 def test_two_equal_lasers_share_the_noise_although_the_step_is_wider_than_the_rbw():
-    given = record(*small(diode, None, 4e6, 3e3, count=40), rbw_hz=3e3)
+    given = record(*small(diode, None, 4e6, 3e3, count=40), rbw_hz=3e3, averaging="power")
     result = analyze(given, delay="none", equal_lasers=True)
     check(result, lambda f: diode(f) / 2)
     assert result.delay is None and not result.warnings
@@ -76,6 +76,15 @@ def test_unknown_averaging_is_in_the_interval():
     result = analyze(record(*small(planar, 2.5e-6, 4e6, 1e4, log=True), rbw_hz=1e4))
     check(result, planar, decibels=2.8)
     assert result.warning_codes == ("trace-averaging-unknown",)
+
+
+def test_a_wandering_line_that_was_averaged_as_decibels_is_in_the_interval():
+    def laser(f):
+        return 300 + 2e7 / f
+
+    result = analyze(record(*small(laser, None, 4e6, 1e4, log=True), rbw_hz=1e4, averaging="log"), delay="none")
+    check(result, laser, decibels=3)
+    assert result.warning_codes == ("trace-wander-in-decibels",)
 
 
 def test_spurs_are_listed_and_a_floor_may_slope():

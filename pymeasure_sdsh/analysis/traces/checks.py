@@ -6,7 +6,7 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.traces.codes import Code
-from pymeasure_sdsh.analysis.traces.equivalent import averaging_doubt, may_miss_carrier, reads_extremes
+from pymeasure_sdsh.analysis.traces.equivalent import averaging_doubt, may_miss_carrier, reads_extremes, wander_doubt
 from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
 from pymeasure_sdsh.analysis.traces.peak import scatter
 from pymeasure_sdsh.analysis.traces.spans import Source
@@ -59,6 +59,15 @@ def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[N
             f"the spectrum is up to {doubt:.1f} dB higher, and the intervals allow for that. State "
             '`averaging="power"` or `averaging="log"`.',
             Code.AVERAGING_UNKNOWN,
+        )
+    if (doubt := DB * wander_doubt(found, np.sort(frequency))) > _AVERAGING_MATTERS_DB:
+        unknown = found.if_logarithmic is not None
+        yield Notice(
+            "The line wanders, and averaging decibels loses some of such a line's power. "
+            + ("If decibels were averaged, which the file does not say, the" if unknown else "The")
+            + f" spectrum may read {doubt:.1f} dB high, as the intervals allow, and more if the line drifted. Average "
+            'the power, and state `averaging="power"`.',
+            Code.WANDER,
         )
 
 

@@ -13,6 +13,7 @@ class Code(StrEnum):
 
     # Warnings
     AVERAGING_UNKNOWN = "trace-averaging-unknown"
+    WANDER = "trace-wander-in-decibels"
     DETECTOR = "trace-peak-detector"
     CARRIER_MISSED = "trace-carrier-missed"
     RBW_WRONG = "trace-rbw-wrong"

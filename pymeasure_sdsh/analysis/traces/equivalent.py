@@ -12,9 +12,9 @@ from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, Measured
 from pymeasure_sdsh.analysis.traces.interpretation import Interpretation, without_spurs
 from pymeasure_sdsh.analysis.traces.lineshape import Own
 from pymeasure_sdsh.analysis.traces.spans import Source
-from pymeasure_sdsh.records.trace import Detector
+from pymeasure_sdsh.records.trace import Averaging, Detector
 
-_WIDEST = 0.25  # the standard deviation of log S_φ up to which an offset counts as determined: ±2 dB at 95 %
+_WIDEST = 0.35  # the standard deviation of log S_φ up to which an offset counts as determined: ±3 dB at 95 %
 # Between these ratios of the trace to its first-order term, a point shows the noise at its own offset. Above, it shows
 # the carrier or slower noise; below, it lies inside the line.
 _DIRECT = (0.25, 2.0)
@@ -22,6 +22,8 @@ _NEAREST = 2.0  # resolutions from the carrier
 _FEWEST_BINS = 8
 _HANN_NEIGHBOURS = 0.4  # later stages expect neighbouring bins to share their scatter; points an RBW apart do not
 _BOTH_AVERAGINGS = 0.62  # times their difference: a standard deviation whose 95 % interval holds both, with a margin
+_SWEEPING = 1.0  # s: about the time over which a trace is averaged
+_MOST_WANDER_LOSS = 0.55  # 2.4 dB: flicker noise costs no more, as it also widens the line within the filter's time
 UNSURE_LEVEL = 0.6
 """The standard deviation of log S_φ (±5 dB at 95 %) for a peak detector, or a carrier that may have been missed."""
 
@@ -44,6 +46,24 @@ def averaging_doubt(found: Interpretation, frequency: np.ndarray) -> np.ndarray:
     if found.if_logarithmic is None:
         return np.zeros(frequency.size)
     return np.log(found.if_logarithmic.laser(frequency) / found.fit.laser(frequency))
+
+
+def wander_doubt(found: Interpretation, frequency: np.ndarray) -> float:
+    """By how much log S_φ may be too high because a line that wanders was, or may have been, averaged as decibels.
+
+    The mean of the logarithm loses the power of a line that is only sometimes in the filter, and hides the wander.
+    So that is estimated from the flicker noise at the determined offsets, `frequency`.
+    """
+    fit, noise = found.fit, found.fit.laser(frequency) * frequency**2
+    flicker, losses = (noise[0] - noise.min()) * frequency[0], []
+    for index, span in enumerate(each.span for each in found.points):
+        if span.source.averaging == Averaging.POWER:
+            return 0.0
+        slow = np.log1p(2 * (np.pi * span.rbw * fit.delay) ** 2) if fit.delay else np.log1p(span.rbw * _SWEEPING)
+        variance = flicker * slow + (span.rbw * np.exp(fit.own(index)[Own.WANDER])) ** 2
+        lorentzian = np.pi * noise.min() * (2 if fit.delay else 1) * (1 - fit.shapes()[index].visibility)
+        losses.append(variance / (span.rbw**2 / (4 * np.log(2)) + lorentzian**2))
+    return float(min(*losses, _MOST_WANDER_LOSS))
 
 
 def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum | None:
@@ -73,6 +93,8 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
     bins = Bins.on_grid(frequency, ratio, 1.0, span.step)
     bins = replace(bins, weight=weight * count / shared, visibility=np.full(len(bins), max(shape.visibility, 0)))
     laser, error = fit.laser(frequency), fit.laser_error(frequency)
+    for other in found.other_floors:  # the 95 % interval holds each of them
+        error = np.maximum(error, np.abs(np.log(other.laser(frequency) / laser)) / 2)
     passed = gain(frequency, delay, np.where(frequency * delay < 0.5, 1, shape.visibility)) if delay else 1.0
     direct = _across_fringes(whole, frequency, delay) / _across_fringes(passed * laser + floor, frequency, delay)
     band = _longest_run(frequency, (error < _WIDEST) & (direct > _DIRECT[0]) & (direct < _DIRECT[1]))
@@ -80,7 +102,8 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
         return None
 
     unsure = UNSURE_LEVEL if reads_extremes(span.source) or may_miss_carrier(found) else 0.0
-    doubt = np.sqrt(error**2 + (_BOTH_AVERAGINGS * averaging_doubt(found, frequency)) ** 2 + unsure**2)
+    averaging = np.maximum(np.abs(averaging_doubt(found, frequency)), wander_doubt(found, frequency[band]))
+    doubt = np.sqrt(error**2 + (_BOTH_AVERAGINGS * averaging) ** 2 + unsure**2)
     bins = replace(bins, psd=ratio * (laser * (bins.gain(delay) if delay else 1) + floor), level_error=doubt)[band]
     low, high = bins.frequency[[0, -1]]
     tones = tuple(

@@ -9,6 +9,7 @@ from pymeasure_sdsh.analysis import codes
 from pymeasure_sdsh.analysis.traces import delay as delays
 from pymeasure_sdsh.analysis.traces.codes import Code
 from pymeasure_sdsh.analysis.traces.fit import Fit, Model, descend, first_guess, loosened, settled, with_pickup
+from pymeasure_sdsh.analysis.traces.floor import with_other_floors
 from pymeasure_sdsh.analysis.traces.points import Points
 from pymeasure_sdsh.analysis.traces.spans import Span
 from pymeasure_sdsh.analysis.traces.spurs import Spur, disturbed, find_spurs, paired
@@ -44,6 +45,8 @@ class Interpretation:
     """How many showed the delay. With none it is the stated one."""
     contradicted: bool
     """Whether the stated delay would make fringes that are not there."""
+    other_floors: list[Fit]
+    """Fits with other floors that the points allow."""
     if_logarithmic: Fit | None
     """The fit if decibels were averaged wherever the averaging is unknown."""
 
@@ -80,9 +83,11 @@ def interpret(spans: list[Span], stated: float | None, interferometer: bool, pro
         shapes = fit.shapes()
         points = _weighed(fit, [each.rescaled(shapes[index], fit.offsets(index)) for index, each in enumerate(points)])
         fit = descend(loosened(fit), points)
-    progress(_STAGE, 0.9)
+    progress(_STAGE, 0.8)
+    fit, other_floors = with_other_floors(fit, points)
+    progress(_STAGE, 0.95)
     fringes = max(delays.count_fringes(fit, points), 2) if found else 0
-    return Interpretation(fit, points, lines, fringes, contradicted, _if_logarithmic(fit, points))
+    return Interpretation(fit, points, lines, fringes, contradicted, other_floors, _if_logarithmic(fit, points))
 
 
 def _with_stated_delay(model: Model, points: list[Points], delay: float) -> Fit:

@@ -16,7 +16,7 @@ _LEAST_HEIGHT = 20.0  # times the lowest tenth of the trace, 13 dB: a lower peak
 _NEAR_CARRIER = 0.1  # a stated carrier is good to this share
 _CARRIER_HEIGHT = 10.0  # times the sidebands beside it, and more where they scatter
 _SHAPE_ERROR = 0.03  # of a filter's top, against the real one
-_NARROWEST = 0.4  # a fitted filter is at least this share of the peak's first-guess width
+_NARROWEST, _WIDEST = 0.4, 1.5  # a fitted filter's width, as a share of the peak's first-guess width
 _WORST_SHAPE = 4.0  # the mean square residual beyond which a peak is not the filter's shape
 _CLEARLY_BETTER = 0.5  # another filter replaces the Gaussian where it leaves less than this share of its misfit
 
@@ -58,22 +58,26 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
     beside = power[[max(top - 1, 0), min(top + 1, power.size - 1)]]
     background = np.median(power[max(top - 4, 0) : top + 5])
     noise = scatter(power, max(round(1.5 * (rbw or 0) / step), 2))
-    least = np.exp(3 * min(noise, 0.7))
-    if power[top] > 3 * least * background and beside.max() < min(0.1 * power[top], 2 * least * background):
+    highest_noise = background * np.exp(3 * min(noise, 0.7))
+    if power[top] > 3 * highest_noise and beside.max() < min(0.1 * power[top], 2 * highest_noise):
         return Peak(float(frequency[top]), float(step / 2), None, lone=True)
     centre, width = _half_power(frequency, power, top, noise)
     near = np.abs(frequency - centre) < max(6 * width, 7 * step)
     near &= np.arange(near.size) % (near.sum() // 200 + 1) == top % (near.sum() // 200 + 1)
-    offset, fits = (frequency[near] - centre) / width, []
-    for shape in FILTERS:
-        # A window is as long as its FFT, or is padded to it. Four poles would also pass for a broad line's own shape.
-        narrowest = 0.97 * shape.longest_lag * step / width if shape.is_window else _NARROWEST
-        if not rbw:  # a narrower filter than an FFT's narrowest cannot be told from its leakage
-            narrowest = max(narrowest, 0.8 * step / width)
-        if narrowest < 1.3 and (rbw or shape is GAUSSIAN or shape.is_window):
-            fits.append(_fit_filter(shape, offset, power[near], noise, max(narrowest, _NARROWEST)))
-    best = min(fits, key=lambda fit: fit.misfit * (_CLEARLY_BETTER if fit.filter is GAUSSIAN else 1))
-    if best.misfit > _WORST_SHAPE or best.height < _CARRIER_HEIGHT * np.exp(2 * min(noise, 1)):
+    # A stated RBW stands if the peak can have it. Without one, a filter narrower than any FFT's passes for leakage.
+    for narrowest in (0.9 * rbw, 0.0) if rbw else (0.8 * step,):
+        fits = []
+        for shape in FILTERS:
+            # A window is as long as its FFT, or is padded to it. Four poles can pass for a broad line's own shape.
+            least = max(narrowest, 0.97 * shape.longest_lag * step if shape.is_window else 0.0) / width
+            if least < _WIDEST and (rbw or shape is GAUSSIAN or shape.is_window):
+                offset = (frequency[near] - centre) / width
+                fits.append(_fit_filter(shape, offset, power[near], noise, max(least, _NARROWEST)))
+        fits = [fit for fit in fits if fit.misfit < _WORST_SHAPE]
+        if fits:
+            break
+    best = min(fits, key=lambda fit: fit.misfit * (_CLEARLY_BETTER if fit.filter is GAUSSIAN else 1), default=None)
+    if best is None or best.height < _CARRIER_HEIGHT * np.exp(2 * min(noise, 1)):
         return Peak(centre, width, None, lone=False)
     return Peak(centre + best.shift * width, width * best.stretch, best.filter, lone=False)
 
