@@ -17,11 +17,13 @@ nav:
   - Analyse:
       - Files: files.md
       - Analyser traces: traces.md
+      - Other inputs: other-inputs.md
       - Results: results.md
       - Quoting a number: quoting.md
       - Figures: figures.md
   - Understand:
       - The method: method.md
+      - Warnings and errors: warnings.md
       - Validation: validation.md
       - Speed: speed.md
   - Program:

@@ -1,11 +1,13 @@
 """The manual's samples and its tutorial run, its links lead somewhere, and it gives the cure for every code."""
 
+import ast
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -92,3 +94,43 @@ def test_install_lines_work_from_a_clone_in_any_shell():
     }
     allowed = {".", *(f'".[{extra}]"' for extra in [*extras, "NAME", "{extra}"])}
     assert "." in targets and targets - allowed == set()
+
+
+@pytest.fixture(scope="module")
+def codes():
+    """The value of each member of each class `Code`. The source is parsed, since an enum hides a repeated value."""
+    return [
+        member.value.value
+        for source in SOURCES
+        for node in ast.parse(read(source)).body
+        if isinstance(node, ast.ClassDef) and node.name == "Code"
+        for member in node.body
+        if isinstance(member, ast.Assign)
+    ]
+
+
+def documented_cures():
+    """Each code in the first column of a table whose last column is "Cure", with that cure."""
+    cures = {}
+    for page in PAGES:
+        for table in re.findall(r"^\| Code \|.*\| Cure \|\n\|[-| ]+\n((?:\|.*\n)+)", read(page), re.MULTILINE):
+            for row in table.splitlines():
+                first, *_, last = re.split(r"(?<!\\)\|", row)[1:-1]
+                cures |= dict.fromkeys(re.findall(r"`([^`]+)`", first), last.strip())
+    return cures
+
+
+def test_codes_are_unique_and_in_kebab_case(codes):
+    assert {"rf-forbidden", "result-exists"} <= set(codes)
+    assert [code for code, count in Counter(codes).items() if count > 1] == []
+    assert [code for code in codes if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code)] == []
+
+
+def test_every_code_has_a_cure_in_the_manual(codes):
+    cures = documented_cures()
+    assert [code for code in codes if not cures.get(code)] == []
+
+
+def test_the_manual_lists_no_code_that_is_gone():
+    source = "".join(map(read, SOURCES))
+    assert [code for code in documented_cures() if f'"{code}"' not in source] == []

@@ -12,12 +12,21 @@ log = logging.getLogger("mkdocs.hooks.mathml")
 INLINE = re.compile(r'<span class="arithmatex">\\\((.*?)\\\)</span>', re.DOTALL)
 BLOCK = re.compile(r'<div class="arithmatex">\\\[(.*?)\\\]</div>', re.DOTALL)
 CODE = re.compile(r"<code.*?</code>", re.DOTALL)
+FUNCTION = re.compile(r"<mi>(ln|log|exp|sinh?|cosh?|tanh?)</mi>")
+BAR = "<mo>&#x0007C;</mo>"
+
+
+def typeset(latex, display):
+    """The converter's MathML, with LaTeX's spacing: a little around a function's name, and none around a bar."""
+    formula = convert(re.sub(r"\\arg\b", r"\\operatorname{arg}", latex), display=display)
+    formula = FUNCTION.sub(r'<mi class="function">\1</mi>', formula)
+    return formula.replace(BAR, '<mo stretchy="false" lspace="0" rspace="0">|</mo>')
 
 
 def on_page_content(content, page, **_):
     def mathml(match, display):
         latex = html.unescape(match[1])
-        formula = convert(latex, display=display)
+        formula = typeset(latex, display)
         if "\\" in formula:  # the converter leaves a command that it does not know as it is
             log.warning("%s: unknown LaTeX command in %s", page.file.src_uri, latex)
         return formula
