@@ -153,19 +153,19 @@ class Demodulator(Converted):
         if samples.size < wanted:
             samples = np.pad(samples, (0, wanted - samples.size))
         frames = np.lib.stride_tricks.sliding_window_view(samples, self._size)[:: self._hop]
-        bins = np.empty((len(blocks), self._kept), np.complex64)
         transform, kind = (fft.fft, np.complex64) if self._iq else (fft.rfft, np.float32)
-        group = max(_CACHED // self._size, ROWS)
-        for first in range(0, len(blocks), group):
-            rows = slice(first, first + group)
-            transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted[index], 1, bins[rows], "clip")
         # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
         turns = np.array([block * self._hop * self._shifts[index] % self._size for block in blocks]) / self._size
-        bins *= self._gains[index]
-        bins *= np.exp(-2j * np.pi * (turns + self._first_turns[index])).astype(np.complex64)[:, None]
-        values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
-        amplitude, valid = np.abs(values), slice(self.outputs - blocks.start * values.shape[1])
-        return Baseband(unwrap(angle(values, amplitude).ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
+        mixers = np.exp(-2j * np.pi * (turns + self._first_turns[index])).astype(np.complex64)[:, None]
+        phase, amplitude = np.empty((2, len(blocks), self._kept - 2 * margin), np.float32)
+        group = max(_CACHED // self._size, ROWS)
+        for rows in (slice(first, first + group) for first in range(0, len(blocks), group)):
+            bins = transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted[index], 1, mode="clip")
+            bins *= self._gains[index]
+            values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin] * mixers[rows]
+            phase[rows] = angle(values, np.abs(values, out=amplitude[rows]))
+        valid = slice(self.outputs - blocks.start * phase.shape[1])
+        return Baseband(unwrap(phase.ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
 
     def _read(self, channel: Channel, segment: int, start: int, stop: int) -> tuple[np.ndarray, int, int]:
         """Samples at the rate of the FFTs, and how many of how many codes are clipped."""

@@ -20,7 +20,9 @@ _SIGN = np.uint32(1 << 31)
 
 def angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
     """`np.angle`, up to whole turns."""
-    return np.arctan2(values.imag, values.real) if _VECTORISED else polynomial_angle(values, magnitude)
+    if not _VECTORISED:
+        return polynomial_angle(values, magnitude)
+    return np.arctan2(values.imag.copy(), values.real.copy())  # the copies cost less than strided reading does
 
 
 def polynomial_angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
