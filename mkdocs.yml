@@ -65,6 +65,8 @@ plugins:
         python:
           paths: [.]
           options:
+            docstring_style: sphinx
+            docstring_section_style: list
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
