@@ -98,6 +98,13 @@ def test_spurs_are_listed_and_a_floor_may_slope():
     assert result.linewidth.intrinsic.m_as("Hz") == pytest.approx(600 * np.pi, rel=0.1)
 
 
+def test_a_weak_tone_near_the_carrier_is_no_bump():
+    given = record(*small(planar, 2.5e-6, 4e6, 1e4, count=400, tones=[(1.2e5, 0.045)]), **STATED)
+    (spur,) = analyze(given, method="gp-pse").spurs
+    assert spur.origin == "laser"
+    assert spur.phase_rms.m_as("rad") == pytest.approx(0.045 / np.sqrt(2), rel=0.2)
+
+
 def test_a_narrow_span_adds_low_offsets_and_the_carrier_that_a_wide_one_missed():
     wide = record(*small(planar, 2.5e-6, 4e6, 3e3, count=30, shift=0.3), rbw_hz=3e3, averaging="power")
     assert "trace-carrier-missed" in analyze(wide).warning_codes

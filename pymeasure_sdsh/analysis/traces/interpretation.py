@@ -21,6 +21,7 @@ from pymeasure_sdsh.units import si
 _STAGE = "Fitting the line shape"
 _UNRESOLVED = 1e3  # s: a delay whose fringes no filter shows
 _PICKUP = (1e-4, 0.3)  # the carrier's share of the line: a weaker one does no harm, and a stronger is the laser's
+_STIFF_BEND = 0.05  # the standard deviation of a second difference, too small for a bump of the filter's width
 _MOST_PARENTS = 10  # the strongest tones, whose products are looked for
 _STRONGEST_TONE = 0.5  # rad²: a stronger one has harmonics, and is no longer measured by its first sidebands
 
@@ -78,6 +79,9 @@ def interpret(spans: list[Span], stated: float | None, interferometer: bool, pro
         )
     fit = found or (_with_stated_delay(model, points, stated) if stated else smooth)
     contradicted = fit.evidence < smooth.evidence - 3 * delays.CLEARLY
+    # A free curve takes up a weak tone as a bump, so the first search is against a stiffer one.
+    _, points, _ = _with_spurs(descend(replace(fit, bend=np.minimum(fit.bend, _STIFF_BEND**2)), points, 10), points)
+    fit = descend(fit, points)
     for _ in range(3):
         fit, points, lines = _with_spurs(fit, points)
         shapes = fit.shapes()

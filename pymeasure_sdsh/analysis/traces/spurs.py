@@ -43,7 +43,7 @@ def find_spurs(span: Span, offset: np.ndarray, power: np.ndarray, expected: np.n
     for top in np.flatnonzero(
         tops & span.used & (np.abs(offset) > 2 * _LOBE * max(resolution, span.source.peak.width))
     ):
-        flanks = np.clip([top - lobe - 1, top + lobe + 1], 0, power.size - 1)
+        flanks = np.clip([top - lobe, top + lobe], 0, power.size - 1)
         if power[top] < power[flanks].min():
             continue  # a null that is shallower than expected
         if ratio[flanks].mean() - 1 > 0.25 * (ratio[top] - 1):
@@ -73,8 +73,12 @@ def paired(span: Span, offset: np.ndarray, excess: np.ndarray, spurs: list[Spur]
     for spur in sorted(spurs, key=lambda spur: -spur.area):
         if any(abs(known.offset - abs(spur.offset)) < span.resolution for known, _ in found):
             continue
-        mirror = np.abs(offset + spur.offset) < (_LOBE + 0.5) * span.resolution
-        other = float(excess[mirror].sum() * span.step) if offset[0] < -spur.offset < offset[-1] else spur.area
-        both = other > _PARTNER * spur.area
-        found.append((Spur(abs(spur.offset), (spur.area + other) / 2 if both else spur.area, spur.skirt), both))
+        own, other = (
+            float(excess[np.abs(offset - at) < _LOBE * span.resolution].sum() * span.step)
+            for at in (spur.offset, -spur.offset)
+        )
+        mirrored = offset[0] < -spur.offset < offset[-1]
+        both = not mirrored or other > _PARTNER * own
+        area = (spur.area + other) / 2 if both and mirrored and other > 0 else spur.area
+        found.append((Spur(abs(spur.offset), area, spur.skirt), both))
     return found
