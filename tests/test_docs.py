@@ -111,12 +111,12 @@ def codes():
 
 def documented_cures():
     """Each code in the first column of a table whose last column is "Cure", with that cure."""
-    cures = {}
+    cures = []
     for page in PAGES:
         for table in re.findall(r"^\| Code \|.*\| Cure \|\n\|[-| ]+\n((?:\|.*\n)+)", read(page), re.MULTILINE):
             for row in table.splitlines():
                 first, *_, last = re.split(r"(?<!\\)\|", row)[1:-1]
-                cures |= dict.fromkeys(re.findall(r"`([^`]+)`", first), last.strip())
+                cures += [(code, last.strip()) for code in re.findall(r"`([^`]+)`", first)]
     return cures
 
 
@@ -127,10 +127,10 @@ def test_codes_are_unique_and_in_kebab_case(codes):
 
 
 def test_every_code_has_a_cure_in_the_manual(codes):
-    cures = documented_cures()
+    cures = dict(documented_cures())
     assert [code for code in codes if not cures.get(code)] == []
 
 
 def test_the_manual_lists_no_code_that_is_gone():
     source = "".join(map(read, SOURCES))
-    assert [code for code in documented_cures() if f'"{code}"' not in source] == []
+    assert [code for code, _ in documented_cures() if f'"{code}"' not in source] == []
