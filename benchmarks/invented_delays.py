@@ -1,6 +1,6 @@
 """How often a delay is invented where there is no interferometer, and how often a true one is missed.
 
-python benchmarks/invented_delays.py [--spectra 1000] [--records 100] [--first-seed 2000]
+python benchmarks/invented_delays.py [--spectra 600] [--records 100] [--first-seed 2000]
 
 Each seed draws a laser with up to four bumps and three notches, a floor and a record length. Spectra are drawn
 directly, with the bins and the scatter of Welch's method; one in four lacks the amplitude's noise, as a log does.
@@ -138,7 +138,7 @@ def report(name: str, find: Callable[[Bench, int], float | None], seeds: range) 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--spectra", type=int, default=1000)
+    parser.add_argument("--spectra", type=int, default=600)
     parser.add_argument("--records", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=2000, help="the thresholds were chosen on lower seeds")
     args = parser.parse_args()

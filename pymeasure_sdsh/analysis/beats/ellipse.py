@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import optimize
 
 _POWERS = np.array([(2, 0), (1, 1), (0, 2), (1, 0), (0, 1), (0, 0)])  # of x and y, in the terms of a conic
 _MOST_SCATTER = 0.25  # of the radius. A ring that is thicker slips, and a filled cloud of points has 0.5
@@ -120,6 +119,8 @@ def _conic(points: np.ndarray, most_noise: float) -> np.ndarray:
     Noise inflates the points' moments, which biases a plain fit to a part of a ring. Hermite polynomials take it off
     again, and its variance is the least at which a conic passes exactly through what is left.
     """
+    from scipy import optimize  # slow to import, and most records have no ports
+
     x, y = (np.vander(row, 5, increasing=True) for row in points)
     moments, powers = x.T @ y / len(x), _POWERS[:, None] + _POWERS
 

@@ -13,6 +13,7 @@ from pymeasure_sdsh.units import si
 
 MIN_SAMPLES = 4096
 _EDGE = 8  # bins next to 0 Hz, where drift and hum live
+_CLEARLY_QUIETER = 0.7  # of the spectrum's median: the envelope's own estimate scatters by less
 _STANDS_OUT = 40.0  # noise alone exceeds its median so far in one bin of 10**12
 
 
@@ -104,7 +105,7 @@ def survey(channel: Channel, rate: float, near: float | None = None) -> Survey:
         )
     # A noisy laser's own sidebands hide the detector's noise in the spectrum, but they leave the envelope alone.
     quiet = _envelope_noise(channel, found)
-    return replace(found, noise=quiet) if 0 < quiet < found.noise / 2 else found
+    return replace(found, noise=quiet) if 0 < quiet < _CLEARLY_QUIETER * found.noise else found
 
 
 def _max_offset(carrier: float, rate: float, iq: bool) -> float:
