@@ -34,6 +34,8 @@ _HARMONIC_PLACES, _CLEARANCE = (1 / 4, 1 / 3), 0.015
 """Where the third and the second harmonic fold onto the beat."""
 _RATES = [digit * 10.0**power for power in range(5, 10) for digit in (1, 1.25, 2, 2.5, 3.125, 4, 5, 6.25)]
 """The usual ones of oscilloscopes, in S/s."""
+_SHARE = 0.5
+"""Of the bench's `samples`, in a slow record. That leaves room for a scope that rounds its rate up."""
 _MOST_EXCESS = 4
 """How many times the bench's `samples` a slow record may have, where no slower rate suits the drive and the laser."""
 _MOST_SHIFT = 0.01
@@ -117,7 +119,7 @@ def plan_slow_record(
     """
     generator, drive_copy = config.generator, config.calibration.drive_channel is not None
     most = math.floor(_MOST_EXCESS * max(samples, LEAST_RATE * duration))
-    best = max(min(samples / duration, 3 * _MOST_SHIFT * carrier.frequency), LEAST_RATE)
+    best = max(min(_SHARE * samples / duration, 3 * _MOST_SHIFT * carrier.frequency), LEAST_RATE)
     # A higher rate folds less noise, so they fall from the best that the memory and a small move of the drive allow.
     rates = [rate for rate in reversed(_RATES) if least <= rate <= best]
     rates += [rate for rate in _RATES if best < rate <= config.scope.sample_rate / 2 and least <= rate]
