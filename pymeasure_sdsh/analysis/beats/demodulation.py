@@ -28,6 +28,7 @@ _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
 BATCH = 1 << 21
 """Input samples for one task."""
+_SLOW_RATE = 20e6  # below it a task is half as long: the phase then often needs float64, which takes twice the memory
 _CACHED = 1 << 19  # few calls, since threads contend for the interpreter between them
 _MAX_BLOCK = 1 << 22
 _READING = threading.Lock()
@@ -99,7 +100,7 @@ class Demodulator(Converted):
         step = rate / self._size
         self._kept = _MARGIN * fft.next_fast_len(math.ceil(2 * stop / step / _MARGIN), real=True)
         self._hop = self._size - 2 * self._size // _MARGIN
-        self._available = available
+        self._available, self._batch = available, BATCH if beat.rate >= _SLOW_RATE else BATCH // 2
         self.rate = step * self._kept
         outputs = (available - 2 * self._size // _MARGIN) * self._kept // self._size
         self.outputs = outputs // CELL * CELL
@@ -140,7 +141,7 @@ class Demodulator(Converted):
     def batches(self) -> Iterator[range]:
         """The blocks of one segment, in tasks."""
         count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
-        size = max(BATCH // (self._size * self._factor), ROWS if self._size * self._factor <= BATCH else 1)
+        size = max(self._batch // (self._size * self._factor), ROWS if self._size * self._factor <= BATCH else 1)
         # The last task takes the remainder, so that each is long enough to be screened and corrected by itself.
         starts = range(0, max(count - size // 2, 1), size)
         return (range(first, count if first == starts[-1] else first + size) for first in starts)
