@@ -46,16 +46,19 @@ def _fringes(fitted: FittedSpectrum, top: float) -> Fringes:
     at = bins[np.abs(np.log(bins.frequency / min(top, bins.frequency[-1]))) < 0.3]
     carrier, stated = fitted.measured.carrier, fitted.measured.stated_delay
     delay = dataset.delay if fitted.shows_fringes else stated or dataset.delay
-    floor_error = dataset.floor(at.frequency) * dataset.floor_error(at.frequency)
+    # Where the measurement has fitted these itself, the second fit saw the same points again and knows no more.
+    known = fitted.measured.known
+    delay_error = known.delay_error if known else dataset.delay_error
+    floor_error = dataset.floor(at.frequency) * (known.floor_error if known else dataset.floor_error(at.frequency))
     return Fringes(
         records=fitted.measured.records,
         carrier=None if carrier is None else quantity(carrier, "Hz"),
         delay=quantity(float(delay), "s") if dataset.delay else None,
-        delay_uncertainty=quantity(float(dataset.delay * dataset.delay_error), "s") if fitted.shows_fringes else None,
+        delay_uncertainty=quantity(float(dataset.delay * delay_error), "s") if fitted.shows_fringes else None,
         stated_delay=None if stated is None else quantity(stated, "s"),
         noise_floor=quantity(float(dataset.effective_floor(at).mean()), _DENSITY) if dataset.has_floor else None,
         noise_floor_uncertainty=quantity(float(floor_error.mean()), _DENSITY) if dataset.has_floor else None,
-        floor_shape=dataset.given.floor.shape,
+        floor_shape="tilted" if known else dataset.given.floor.shape,
         visible=fitted.visible_fringes,
         frequency=quantity(shown.frequency, "Hz"),
         measured=quantity(shown.psd - shown.detector_noise, _DENSITY),
