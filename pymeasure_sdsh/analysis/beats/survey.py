@@ -157,4 +157,13 @@ def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | Non
     excess = np.where(psd[inside] > 8 * noise, psd[inside] - noise, 0)
     shares = np.cumsum(excess) / excess.sum()
     low, middle, high = frequency[inside][np.searchsorted(shares, [0.02, 0.5, 0.98])]
-    return Survey(rate, iq, frequency, psd, float(middle), float(excess.sum() * step), noise, float(high - low) / 2)
+    return Survey(
+        rate=rate,
+        iq=iq,
+        frequency=frequency,
+        psd=psd,
+        carrier=float(middle),
+        power=float(excess.sum() * step),
+        noise=noise,
+        width=float(high - low) / 2,
+    )

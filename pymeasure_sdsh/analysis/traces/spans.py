@@ -145,7 +145,16 @@ def _whole(source: Source) -> Span:
     bucket = step if trace.detector in (Detector.RMS, Detector.AVERAGE) and step > 0.5 * rbw else 0.0
     if bucket:
         shape, modelled = GAUSSIAN, max(rbw, step / 3)
-    return Span(source, offset[inside], power[inside], shape, modelled, bucket, used[inside], tuple(mirrors))
+    return Span(
+        source=source,
+        offset=offset[inside],
+        power=power[inside],
+        filter=shape,
+        rbw=modelled,
+        bucket=bucket,
+        used=used[inside],
+        mirrors=tuple(mirrors),
+    )
 
 
 def _thinned(span: Span) -> Span:
@@ -185,4 +194,13 @@ def _widened(span: Span, rbw: float) -> Span:
     smooth = np.lib.stride_tricks.sliding_window_view(power, kernel.size)[::every] @ kernel / kernel.sum()
     offset = span.offset[kernel.size // 2 :: every][: smooth.size]
     width = float(np.sqrt(rbw**2 + span.rbw**2 + 0.46 * span.bucket**2))
-    return Span(span.source, offset, smooth, GAUSSIAN, width, 0.0, np.ones(offset.size, bool), span.mirrors)
+    return Span(
+        source=span.source,
+        offset=offset,
+        power=smooth,
+        filter=GAUSSIAN,
+        rbw=width,
+        bucket=0.0,
+        used=np.ones(offset.size, bool),
+        mirrors=span.mirrors,
+    )

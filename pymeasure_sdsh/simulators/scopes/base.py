@@ -121,7 +121,16 @@ class Scope(ScpiDevice):
             rate, samples = self.timebase()
             exposure = self.table.expose(rate)
             self.memory = {
-                n: Trace(exposure, n, samples, rate, scale, self.centre(n), scale / self.codes_a_division, self.bits)
+                n: Trace(
+                    exposure=exposure,
+                    detector=n,
+                    samples=samples,
+                    sample_rate=rate,
+                    scale=scale,
+                    centre=self.centre(n),
+                    gain=scale / self.codes_a_division,
+                    bits=self.bits,
+                )
                 for n in range(1, 5)
                 if self["enabled", n] and (scale := self["scale", n])
             }

@@ -78,7 +78,16 @@ def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
         for place, count in digits.items()
         if place not in columns and count > 0.9 * len(early)
     ]
-    return Layout(separator, decimals, first, width, columns, titles, lines[:first] + beside, warnings)
+    return Layout(
+        separator=separator,
+        decimals=decimals,
+        first_line=first,
+        width=width,
+        columns=columns,
+        titles=titles,
+        header=lines[:first] + beside,
+        warnings=warnings,
+    )
 
 
 def _first_row(lines: list[str], separator: str, columns: list[int], typical: list[str]) -> int:
