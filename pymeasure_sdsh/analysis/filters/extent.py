@@ -30,7 +30,7 @@ def supported_band(spectra: list[FittedSpectrum], fit: Fit) -> tuple[float, floa
     if good.size < LEAST_ROWS:
         raise AnalysisError(
             "The laser's noise lies below the detection floor at every offset, so this record gives no spectrum. "
-            "Use a longer delay, more light, or two detectors.",
+            "Use more light, two detectors or, behind an interferometer, a longer delay.",
             code=Code.BELOW_FLOOR,
         )
     low = min(fitted.bins.frequency[0] for fitted in spectra) if good[0] == 0 else frequency[good[0]]
