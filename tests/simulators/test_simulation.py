@@ -95,9 +95,9 @@ def test_an_unknown_family():
         pass
 
 
-def test_when_a_fault_strikes():
+def test_when_a_fault_occurs():
     fault = Fault(kind="stall", after=2, every=3, times=2)
-    assert [occasion for occasion in range(20) if fault.fault_occurs(occasion)] == [2, 5]
+    assert [occasion for occasion in range(20) if fault.occurs(occasion)] == [2, 5]
 
 
 def test_two_simulations_run_side_by_side_and_the_seed_decides(simulate_bench, tmp_path):

@@ -96,7 +96,7 @@ class Demodulator(Converted):
         available = samples if self._factor == 1 else samples // self._factor - decimation.TAPS + 1
         # An erf edge has a Gaussian impulse response: five standard deviations of it fit in the margin.
         sigma = (stop - self.band) / 9
-        self._size = 1 << math.ceil(math.log2(_MARGIN * 5 * rate / (2 * math.pi * sigma)))
+        self._size = _MARGIN * fft.next_fast_len(math.ceil(5 * rate / (2 * math.pi * sigma)), real=True)
         step = rate / self._size
         self._kept = _MARGIN * fft.next_fast_len(math.ceil(2 * stop / step / _MARGIN), real=True)
         self._hop = self._size - 2 * self._size // _MARGIN
@@ -157,14 +157,14 @@ class Demodulator(Converted):
         transform, kind = (fft.fft, np.complex64) if self._iq else (fft.rfft, np.float32)
         # Each block's mixer starts at phase zero; whole numbers carry it on exactly.
         turns = np.array([block * self._hop * self._shifts[index] % self._size for block in blocks]) / self._size
-        mixers = np.exp(-2j * np.pi * (turns + self._first_turns[index])).astype(np.complex64)[:, None]
+        mixers = (2 * np.pi * ((turns + self._first_turns[index]) % 1)).astype(np.float32)[:, None]
         phase, amplitude = np.empty((2, len(blocks), self._kept - 2 * margin), np.float32)
         group = max(_CACHED // self._size, ROWS)
         for rows in (slice(first, first + group) for first in range(0, len(blocks), group)):
             bins = transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted[index], 1, mode="clip")
             bins *= self._gains[index]
-            values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin] * mixers[rows]
-            phase[rows] = angle(values, np.abs(values, out=amplitude[rows]))
+            values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
+            np.subtract(angle(values, np.abs(values, out=amplitude[rows])), mixers[rows], out=phase[rows])
         valid = slice(self.outputs - blocks.start * phase.shape[1])
         return Baseband(unwrap(phase.ravel()[valid]), amplitude.ravel()[valid], clipped, inspected)
 

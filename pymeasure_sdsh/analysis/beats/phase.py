@@ -52,7 +52,7 @@ def unwrap(phase: np.ndarray) -> np.ndarray:
     steps = np.diff(phase)
     wraps = np.flatnonzero(np.abs(steps, out=steps) > np.pi)
     if wraps.size:
-        turns = np.concatenate([[0], np.cumsum(np.sign(phase[wraps] - phase[wraps + 1]), dtype=float)])
+        turns = np.concatenate([[0], np.cumsum(np.rint((phase[wraps] - phase[wraps + 1]) / (2 * np.pi)), dtype=float)])
         if np.abs(turns).max() > _MOST_TURNS:
             phase = phase.astype(float)
         phase += np.repeat((2 * np.pi * turns).astype(phase.dtype), np.diff(wraps + 1, prepend=0, append=phase.size))

@@ -15,6 +15,7 @@ _LEAST_CELLS = 256
 _SCANNED_CELLS = 4096
 _MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
 _MAX_ERROR_OF_STRONG = 0.025  # for a line of ten times that, whose removal still gains far more than it risks
+_HOPELESS_ERROR = 0.15  # at any step: further steps do not bring it down far enough
 _SIGMAS = 5
 _LEAST_EFFECT = 0.015  # in the phase's gain, rms: a weaker line is not worth removing
 _MAX_SHARE = 0.7  # of the beat: near a stronger line, the measured phase no longer follows the beat's
@@ -123,6 +124,8 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
         step = covariance @ (design.T @ (distance[kept] - radius)) / variance
         centre, turn = centre + complex(*step[:2]), turn + step[2]
         error = np.sqrt(covariance[0, 0] + covariance[1, 1]) / radius
+        if error > _HOPELESS_ERROR:
+            raise NotDetermined
         if np.hypot(*step[:2]) < 0.03 * _MAX_ERROR * radius:
             break
     else:

@@ -78,7 +78,7 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
     """Overwrite spoilt stretches of `phase` with NaN. `amplitude` is the envelope, near 1."""
     starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
     sizes = np.diff(starts, append=phase.size)
-    level = (np.add.reduceat(amplitude, starts) / sizes) ** 2
+    level = _cell_means(amplitude, starts) ** 2
     dark = level < np.clip(_DARK_SNR / snr, *_DARK_LIMITS)
     jumped = np.zeros(starts.size, bool)
     if starts.size > 1 and not dark.all():
@@ -89,7 +89,7 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
         jumped = largest > np.clip(_JUMP_RATIO * _usual(largest, dark) * allowance, *_JUMP_LIMITS)
         # A slower jump hides among single steps, and shows between the means of cells.
-        means = (np.add.reduceat(phase, starts) / sizes)[:-1]
+        means = _cell_means(phase, starts)[:-1]
         for lag, least in ((1, 0.05), (8, 0.7)):
             if means.size > 32 * lag:
                 moves, unlit = means[lag:] - means[:-lag], dark[: means.size - lag]
@@ -125,6 +125,12 @@ def curvatures(phase: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
     angle -= time * (angle * time).sum(axis=1, keepdims=True) / (time**2).sum(axis=1, keepdims=True)
     design = np.stack([time**0, time, angle, angle**2 / 2], axis=2)
     return (np.linalg.pinv(design) @ np.log(np.maximum(level[clean], 1e-6))[..., None])[:, 3, 0]
+
+
+def _cell_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The last cell takes what is left over. A matrix product sums the others several times faster than NumPy does."""
+    whole = values[: starts[-1]].reshape(-1, CELL) @ np.full(CELL, 1 / CELL, values.dtype)
+    return np.append(whole, values[starts[-1] :].mean())
 
 
 def _usual(values: np.ndarray, dark: np.ndarray) -> np.ndarray:

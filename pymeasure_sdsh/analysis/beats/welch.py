@@ -11,6 +11,7 @@ FIRST_BIN = 4
 """Removing a parabola takes power from the bins below."""
 ROWS = 4
 """SciPy transforms this many rows at once, for little more than the cost of one."""
+_TREND_BINS = 1024  # the window's leakage falls as the cube of the bin's number
 _FACTOR = 16
 _PLENTY = 1000  # segments, beyond which overlapping them is not worth twice the work
 
@@ -38,6 +39,7 @@ class Welch:
         self._overlaps /= squares.sum() ** 2
         time = np.linspace(-1, 1, length)
         self._trends = np.linalg.qr(np.stack([window, window * time, window * time**2], 1))[0].T.copy()
+        self._trend_bins = fft.rfft(self._trends)[:, :_TREND_BINS].astype(np.complex64)
         self._window = window
         self._exact = (window, self._trends)  # a stream may change from float32 to float64 and back
         self._pending: list[np.ndarray] = []
@@ -96,9 +98,16 @@ class Welch:
             segments, trends = segments[:, clean], trends[:, clean]
         if not slices.size:
             return
-        segments -= trends @ self._trends
-        bins = fft.rfft(segments, overwrite_x=True)[..., : self.frequency.size]
-        power = np.square(np.abs(bins))
+        if (
+            segments.dtype == np.float32
+        ):  # so small a trend reaches only the lowest bins, and is cheaper to take off there
+            bins = fft.rfft(segments, overwrite_x=True)
+            bins[..., :_TREND_BINS] -= trends @ self._trend_bins
+        else:
+            bins = fft.rfft(segments - trends @ self._trends, overwrite_x=True)
+        bins = bins[..., : self.frequency.size]
+        power = np.abs(bins)
+        power *= power
         total = power.sum(axis=1)
         for index in range(slices[0], slices[-1] + 1):
             self.slices[index] += total[0] if slices[0] == slices[-1] else power[0, slices == index].sum(axis=0)
@@ -153,7 +162,11 @@ class Cascade:
         change, self._origin = origin - self._origin, origin
         self._own[0].rebase(change)
         self._own[0].add(values)
-        values = np.concatenate([(self._tail - change).astype(values.dtype), values], axis=1)
-        slower = decimation.decimate(values, _FACTOR)
-        self._tail = values[:, slower.shape[1] * _FACTOR :]
+        # Only the outputs that straddle the two stretches need them joined.
+        tail, span = (self._tail - change).astype(values.dtype), _FACTOR * decimation.TAPS
+        skip = -tail.shape[1] % _FACTOR
+        joined = np.concatenate([tail, values[:, : skip + span - _FACTOR]], axis=1)
+        slower = np.concatenate([decimation.decimate(part, _FACTOR) for part in (joined, values[:, skip:])], axis=1)
+        used = slower.shape[1] * _FACTOR - tail.shape[1]
+        self._tail = values[:, used:] if used >= 0 else np.concatenate([tail[:, used:], values], axis=1)
         self._slower.add(slower.astype(float), origin)
