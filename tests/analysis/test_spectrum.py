@@ -12,7 +12,7 @@ from pymeasure_sdsh.units import quantity
 LASERS = {
     "white": Beat(),
     "flicker and a bump": Beat(lambda f: 100 + 1e7 / f + 300 * peak(f, 9e5, 2), seed=2),
-    "long delay": Beat(delay=41e-6, seed=3),
+    "long delay": Beat(delay=41e-6, seed=6),
     "above Nyquist": Beat(carrier=70.0002e6, seed=4),
     "far below Nyquist": Beat(rate=400e6, carrier=4.0001e6, samples=1 << 23, floor=2e-11, seed=5),
 }
