@@ -70,7 +70,7 @@ class Tone:
     resolution: float
     skirt: float
     """The distance from it within which the bins are disturbed."""
-    one_sided: bool = False
+    of_detection: bool = False
     """True for one that is not the laser's: it lies on one side of the carrier only, or in the background too."""
     harmonic: int | None = None
     """The order of the beat's harmonic that has folded here."""

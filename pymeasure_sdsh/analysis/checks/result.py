@@ -102,7 +102,7 @@ def _fibre_noise(filtered: Filtered) -> Iterator[Notice]:
 
 
 def _spurs_in_nulls(spectra: list[FittedSpectrum]) -> Iterator[Notice]:
-    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.one_sided):
+    for tone in (tone for fitted in spectra for tone in fitted.tones if tone.power and not tone.of_detection):
         if all(tone.frequency * fitted.delay > 0.5 and fitted.gain(tone.frequency) < LEAST_GAIN for fitted in spectra):
             yield Notice(
                 f"The spur at {si(tone.frequency, 'Hz')} lies in a null, so its power is only a lower bound. "

@@ -122,7 +122,7 @@ def _rows_of_one(
     share = gain * laser / expected
     pse = bins.psd * laser / expected  # the paper's Eq. 7
     # A tone is no part of the model, so the filter would take it for floor. Where it outweighs that, it is divided.
-    tone = disturbed(frequency, [tone for tone in fitted.tones if not tone.one_sided]) & (bins.psd > 2 * expected)
+    tone = disturbed(frequency, [tone for tone in fitted.tones if not tone.of_detection]) & (bins.psd > 2 * expected)
     pse[tone] = (laser + (bins.psd - expected) / np.maximum(gain, _TONE_GAIN))[tone]
     angle = 2 * np.pi * frequency * dataset.delay
     weight = np.bincount(row, bins.weight, size)
@@ -164,5 +164,5 @@ def _rows_of_one(
         fibre=referred(fibre),
         not_subtracted=mean((fibre + guessed) / fringe_gain),
         laser_tone=mean(tone),
-        detection_tone=mean(disturbed(frequency, [tone for tone in fitted.tones if tone.one_sided])),
+        detection_tone=mean(disturbed(frequency, [tone for tone in fitted.tones if tone.of_detection])),
     )

@@ -30,7 +30,7 @@ def find_tones(measured: MeasuredSpectrum, fit: Fit) -> list[Tone]:
     if measured.quadratures is None:
         return tones
     tones = [_traced(tone, measured, fit) for tone in tones]
-    own = np.array([tone.frequency for tone in tones if not tone.one_sided])
+    own = np.array([tone.frequency for tone in tones if not tone.of_detection])
     echoes = np.concatenate([own, 2 * own, 3 * own])
 
     def is_echo(tone: Tone) -> bool:
@@ -39,7 +39,7 @@ def find_tones(measured: MeasuredSpectrum, fit: Fit) -> list[Tone]:
             distance = abs(tone.frequency - parent.frequency)
             near = distance < parent.skirt or np.any(np.abs(echoes - distance) < 2 * tone.resolution)
             if parent.harmonic and near and tone.power < parent.power and not tone.harmonic:
-                return tone.one_sided or distance < parent.skirt / 4
+                return tone.of_detection or distance < parent.skirt / 4
         return False
 
     return [replace(tone, power=0.0) if is_echo(tone) else tone for tone in tones]
@@ -91,7 +91,7 @@ def _traced(tone: Tone, measured: MeasuredSpectrum, fit: Fit) -> Tone:
     assert measured.quadratures
     for known in measured.bench_tones:
         if abs(known.frequency - tone.frequency) < tone.resolution + known.resolution and known.power > tone.power / 2:
-            tone = replace(tone, one_sided=True)
+            tone = replace(tone, of_detection=True)
     if not _is_one_sided(measured.quadratures, tone.frequency):
         return tone
     for order, offset in measured.harmonics.items():
@@ -102,8 +102,8 @@ def _traced(tone: Tone, measured: MeasuredSpectrum, fit: Fit) -> Tone:
             copy = tone.power * (order + 1) ** 2 * signal / 2
             level = np.median(expected[np.abs(bins.frequency - tone.frequency) < 0.2 * tone.frequency])
             skirt = bins.frequency[copy > 0.01 * level].max(initial=tone.skirt)
-            return replace(tone, one_sided=True, harmonic=order, skirt=min(skirt, max(0.3 * offset, tone.skirt)))
-    return replace(tone, one_sided=True)
+            return replace(tone, of_detection=True, harmonic=order, skirt=min(skirt, max(0.3 * offset, tone.skirt)))
+    return replace(tone, of_detection=True)
 
 
 def _is_one_sided(quadratures: Quadratures, frequency: float) -> bool:

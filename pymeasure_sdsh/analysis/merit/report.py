@@ -95,7 +95,7 @@ def spurs(spectra: list[FittedSpectrum]) -> tuple[Spur, ...]:
         ):
             divisor = passed if tone.frequency * fitted.delay < 0.5 else max(passed, LEAST_GAIN)
             phase = quantity(float(np.sqrt(tone.power / divisor)), "rad")
-            spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.one_sided else "laser")
+            spur = Spur(quantity(tone.frequency, "Hz"), phase, "detection" if tone.of_detection else "laser")
             kept.append((tone.frequency, spur, fitted))
     return tuple(spur for _, spur, _ in sorted(kept, key=lambda item: item[0]))
 

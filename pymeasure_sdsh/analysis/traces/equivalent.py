@@ -107,7 +107,7 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
     bins = replace(bins, psd=ratio * (laser * (bins.gain(delay) if delay else 1) + floor), level_error=doubt)[band]
     low, high = bins.frequency[[0, -1]]
     tones = tuple(
-        Tone(line.spur.offset, line.variance, span.resolution, line.spur.skirt, one_sided=not line.two_sided)
+        Tone(line.spur.offset, line.variance, span.resolution, line.spur.skirt, of_detection=not line.two_sided)
         for line in found.lines[index]
         if low < line.spur.offset < high
     )
