@@ -73,6 +73,13 @@ def test_a_second_path_behind_a_quiet_laser_gets_a_lower_bound():
     assert 0.05 < result.second_paths[0].strength < 0.1
 
 
+def test_the_wing_of_a_broad_lasers_mirror_image_is_no_fault_of_the_floor():
+    dense = Beat(lambda f: 1e4 + 0 * f, delay=1.23e-6, floor=1e-11, rate=160e6, carrier=48.0003e6, samples=1 << 22)
+    result = analyze(dense.volts()[::4], sample_rate="40 MS/s")
+    assert result.fringes[0].floor_shape == "tilted" and result.warnings == ()
+    assert abs(dense.error_db(result.spectrum, 3e6, 6e6)) < 0.2
+
+
 def slow_record(beat, every):
     """Every nth sample of a longer record, as a scope on a slow timebase keeps them."""
     return Record.from_array(beat.volts()[::every], f"{beat.rate / every} Hz")

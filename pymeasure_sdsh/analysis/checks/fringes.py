@@ -105,14 +105,11 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     frequency = dataset.given.bins.between(min(1 / dataset.delay, end / 2), top).frequency
     shape = np.interp(frequency, *fitted.measured.floor_shape) if fitted.measured.floor_shape else 1.0
     floor, error = np.log(dataset.floor(frequency) / shape), 2 * dataset.floor_error(frequency)
+    least = floor - error - np.log1p(_image_wing(fitted, frequency, top) / dataset.floor(frequency))
     edge = None if fitted.measured.floor_shape else roll_off(dataset)
     is_used = dataset is fitted.fit.datasets[0]
     behind_filter = is_used and edge is not None and edge < top
-    if (
-        frequency.size
-        and not behind_filter
-        and DB * ((floor - error).max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB
-    ):
+    if frequency.size and not behind_filter and DB * (least.max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB:
         outcome = (
             f"so a {dataset.given.floor.shape} floor was fitted. Near the floor the spectrum depends on that shape. A "
             "dark record (`dark=True`) checks it, and a second detector removes it."
@@ -131,6 +128,19 @@ def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
             Code.FILTER_ROLL_OFF,
             (edge, end),
         )
+
+
+def _image_wing(fitted: FittedSpectrum, frequency: np.ndarray, top: float) -> np.ndarray:
+    """The most that the beat's mirror images, about 0 Hz and Nyquist, add to the floor in rad²/Hz.
+
+    A broad laser's own wings tilt the floor so. That is no fault of the bench, and the fitted floor follows it.
+    """
+    sampling = fitted.measured.sampling
+    if sampling is None or sampling.iq:
+        return np.zeros(frequency.size)
+    white = float(fitted.fit.laser(np.array([top]))[0]) * top**2
+    distances = np.array([[2 * sampling.carrier], [sampling.rate - 2 * sampling.carrier]])
+    return white * ((distances - frequency) ** -2 + (distances + frequency) ** -2).sum(axis=0)
 
 
 def _misfit(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
