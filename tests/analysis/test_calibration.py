@@ -115,6 +115,7 @@ def test_a_background_is_subtracted_whether_named_or_stored(tmp_path):
     named = QUIET.analyze(noisy(), method="gp-pse", background=tmp_path / "bypassed.npz")
     stored = analyze(record(noisy(), background=record(bypassed()).channels), method="gp-pse")
     assert named.warnings == () and is_right(named, 1e6) and not named.spectrum.upper_bound.any()
+    assert np.all(named.spectrum.inverse.m > 0) and abs(QUIET.error_db(named.spectrum, 2e4, 2e5, "inverse")) < 0.3
     assert stored.spectrum.phase_noise.m == pytest.approx(named.spectrum.phase_noise.m, rel=1e-3)
     term = next(term.psd.m for term in named.budget if term.name == "background")
     assert np.interp(2e5, named.spectrum.frequency.m, term) == pytest.approx(1e-10 / 1.16 / 4, rel=0.05)

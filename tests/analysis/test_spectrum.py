@@ -227,3 +227,9 @@ def test_a_deep_record_says_which_rows_come_from_a_sample(monkeypatch):
     result = beat.analyze()
     assert any("stretches spread over the record" in note for note in result.notes) and result.warnings == ()
     assert np.abs(beat.pole_errors_db(result.spectrum, 8)).max() < 0.5 and beat.coverage(result.spectrum) > 0.9
+
+
+@pytest.mark.parametrize("settings", [{"delay": "none"}, {"equal_lasers": True}])
+def test_fringes_contradict_a_user_who_says_that_there_is_no_interferometer(settings):
+    result = Beat(samples=1 << 18).analyze(**settings)
+    assert "delay-contradicted" in result.warning_codes and warned(result, "2.5 us")

@@ -1,13 +1,15 @@
 """Warnings about a stated delay, and about delays that disagree on the laser."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.codes import Code
-from pymeasure_sdsh.analysis.fitting.evidence import DELAY_TOLERANCE, fibre_length
+from pymeasure_sdsh.analysis.fitting.delay import find_delay
+from pymeasure_sdsh.analysis.fitting.evidence import DELAY_TOLERANCE, describe, fibre_length
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.refusals import contradiction, rival
@@ -26,6 +28,8 @@ _LEAST_AVERAGES = 3  # in a band that is compared
 
 def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
     stated = fitted.measured.stated_delay
+    if not fitted.delay:
+        yield from _fringes_without_delay(fitted)
     if stated is None or not fitted.delay:
         return
     if fitted.delay_source is DelaySource.CONTRADICTED:
@@ -53,6 +57,16 @@ def true_cause(error: AnalysisError, spectra: list[FittedSpectrum]) -> AnalysisE
     if wrong and error.code == Code.BELOW_FLOOR:
         return AnalysisError(contradiction(wrong[0]), code=Code.DELAY_CONTRADICTED)
     return error
+
+
+def _fringes_without_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
+    found = find_delay(replace(fitted.measured, direct_gain=None, known=None))
+    if found and found.established:
+        yield Notice(
+            f"The spectrum has the fringes of a delay of {describe(found.delay)}, though there is said to be no "
+            'interferometer. It is then not the laser\'s. Leave `delay="none"` and `equal_lasers=True` out.',
+            Code.DELAY_CONTRADICTED,
+        )
 
 
 def of_fusion(spectra: list[FittedSpectrum], fit: Fit) -> Iterator[Notice]:

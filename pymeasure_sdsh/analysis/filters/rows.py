@@ -124,6 +124,8 @@ def _rows_of_one(
     # A tone is no part of the model, so the filter would take it for floor. Where it outweighs that, it is divided.
     tone = disturbed(frequency, [tone for tone in fitted.tones if not tone.of_detection]) & (bins.psd > 2 * expected)
     pse[tone] = (laser + (bins.psd - expected) / np.maximum(gain, _TONE_GAIN))[tone]
+    # The background and the folds come off in proportion, since subtracting them would make some bins negative.
+    calibrated = 1 - (bins.background + bins.folded) / (expected - bins.detector_noise)
     angle = 2 * np.pi * frequency * dataset.delay
     weight = np.bincount(row, bins.weight, size)
 
@@ -152,7 +154,7 @@ def _rows_of_one(
         correlation=0.25 / (count - 0.5),
         frequency=mean(frequency),
         pse=mean(pse * frequency**2),
-        inverse=mean((bins.psd - bins.known_noise) / gain * frequency**2),  # Eq. 6
+        inverse=mean((bins.psd - bins.detector_noise) * calibrated / gain * frequency**2),  # Eq. 6
         inverse_minus_floor=mean((bins.psd - noise) / gain * frequency**2),
         floor=mean(floor) if dataset.has_floor else np.full(size, np.nan),
         laser_share=mean(share),
