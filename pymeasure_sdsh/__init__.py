@@ -1,9 +1,9 @@
 """A laser phase-noise analyser for short-delay self-heterodyne (SDSH) benches."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pymeasure_sdsh.errors import Aborted, AnalysisError, InputError, InstrumentError, SdshError
+from pymeasure_sdsh.lazy import lazy_names
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.version import __version__
 
@@ -29,19 +29,11 @@ __all__ = [
     "save_result",
 ]
 
-# Imported on first use, so that `sdsh --help` does not wait for SciPy and pint.
-_HOMES = {
-    "Result": "analysis",
-    "Settings": "analysis",
-    "analyze": "analysis",
-    "Record": "records",
-    "open_record": "records",
-    "load_result": "results",
-    "save_result": "results",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "analysis": ["Result", "Settings", "analyze"],
+        "records": ["Record", "open_record"],
+        "results": ["load_result", "save_result"],
+    },
+)

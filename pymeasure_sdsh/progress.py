@@ -8,3 +8,8 @@ Progress = Callable[[str, float], None]
 
 def silent(stage: str, done: float) -> None:
     """Report nothing."""
+
+
+def part(progress: Progress, start: float, end: float) -> Progress:
+    """A callback for the work that takes `progress` from the share `start` to `end`."""
+    return lambda stage, done: progress(stage, start + (end - start) * done)

@@ -22,7 +22,7 @@ from pymeasure_sdsh.analysis.result import TraceFit
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.notices import Notice
-from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.progress import Progress, part, silent
 from pymeasure_sdsh.records import Record, Trace, open_record
 
 
@@ -107,11 +107,6 @@ def direct_gain(settings: Settings) -> float | None:
     if settings.equal_lasers:
         return 2.0
     return 1.0 if settings.no_delay else None
-
-
-def part(progress: Progress, start: float, end: float) -> Progress:
-    """A callback for the work that takes `progress` from the share `start` to `end`."""
-    return lambda stage, done: progress(stage, start + (end - start) * done)
 
 
 def _as_list(records: Any) -> list[Any]:

@@ -8,7 +8,7 @@ from pymeasure_sdsh.analysis import checks
 from pymeasure_sdsh.analysis.filters.pse import equalize_spectra
 from pymeasure_sdsh.analysis.fitting.fringes import fuse
 from pymeasure_sdsh.analysis.fitting.several import fit_each
-from pymeasure_sdsh.analysis.inputs import measure_all, part
+from pymeasure_sdsh.analysis.inputs import measure_all
 from pymeasure_sdsh.analysis.measured import pooled_beat
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.merit.limits import read_limit
@@ -17,7 +17,7 @@ from pymeasure_sdsh.analysis.origin import with_origins
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
 from pymeasure_sdsh.errors import AnalysisError
-from pymeasure_sdsh.progress import Progress, silent
+from pymeasure_sdsh.progress import Progress, part, silent
 
 
 def analyze(records: Any, settings: Settings | None = None, *, progress: Progress = silent, **changes: Any) -> Result:

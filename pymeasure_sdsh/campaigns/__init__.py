@@ -1,7 +1,8 @@
 """Campaigns: a plan of sweeps and repeats, run unattended into a folder from which it can be resumed."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pymeasure_sdsh.lazy import lazy_names
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.campaigns.preview import dry_run
@@ -9,11 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["dry_run", "run_campaign"]
 
-# Imported on first use, so that analysing a folder does not wait for VISA and pydantic.
-_HOMES = {"dry_run": "preview", "run_campaign": "runner"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, {"preview": ["dry_run"], "runner": ["run_campaign"]})

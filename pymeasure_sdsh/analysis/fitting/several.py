@@ -9,7 +9,7 @@ from pymeasure_sdsh.analysis.fitting.folding import may_fold, with_folding
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes, fit_with_delay_of
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.errors import AnalysisError
-from pymeasure_sdsh.progress import Progress
+from pymeasure_sdsh.progress import Progress, part
 
 _FEW_FRINGES = 3  # a record that shows fewer cannot tell its own delay from what folds into it
 _FOLDED_DELAY_ERROR = 0.01  # relative: by so much the folds may move the nulls of a record that shows more
@@ -23,10 +23,7 @@ def fit_each(
     fitted: dict[int, FittedSpectrum] = {}
     for done, index in enumerate(order):
         measured, found = measurements[index]
-
-        def share(stage: str, part: float, done: int = done) -> None:
-            progress(stage, (done + part) / len(order))
-
+        share = part(progress, done / len(order), (done + 1) / len(order))
         try:
             fitted[index] = _fit(measured, found, list(fitted.values()), shape, share)
         except AnalysisError as error:
