@@ -5,10 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.instruments import Bench, BenchConfig, load_bench
+from pymeasure_sdsh.instruments.calibration import check_calibration
+from pymeasure_sdsh.instruments.slow import slow_durations
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.procedures.base import SpectrumProcedure, split_channels
 from pymeasure_sdsh.procedures.codes import Code
@@ -26,10 +29,6 @@ from pymeasure_sdsh.records import open_record
 from pymeasure_sdsh.results.header import LABELS
 from pymeasure_sdsh.units import positive
 
-if TYPE_CHECKING:
-    from pymeasure_sdsh.instruments import Bench, BenchConfig
-
-KEPT = "The record is kept, for `sdsh analyze`"
 _FROM_BENCH = "Empty for the bench file's"
 _FILES = ("response", "background")
 _RECORDED = 60.0
@@ -66,15 +65,13 @@ class MeasureProcedure(SpectrumProcedure):
     ask = InContext[Callable[[str], None] | None]()
     resume = InContext[bool]()
     reserve = InContext[float]()
-    on_open = InContext[Callable[["Bench"], None]]()
+    on_open = InContext[Callable[[Bench], None]]()
     on_release = InContext[Callable[[], None]]()
 
-    def prepare(self, bench: "Bench") -> None:
+    def prepare(self, bench: Bench) -> None:
         """A hook: the bench is open and the RF is on, and nothing has been ranged or recorded yet."""
 
-    def bench_config(self) -> "BenchConfig":
-        from pymeasure_sdsh.instruments import load_bench  # analysing a file must not wait for VISA
-
+    def bench_config(self) -> BenchConfig:
         if not self.bench_file:
             raise InputError("`bench_file`: name the file that describes the bench.")
         config, calibration = load_bench(self.bench_file), self._calibration()
@@ -95,8 +92,6 @@ class MeasureProcedure(SpectrumProcedure):
         return split_channels(replace(super().settings(), sample_rate=None))
 
     def validate(self) -> None:
-        from pymeasure_sdsh.instruments.calibration import check_calibration
-
         super().validate()
         config = self.bench_config()
         config.check_rf(self.rf_frequency or None, self.rf_power or None)
@@ -141,7 +136,7 @@ class MeasureProcedure(SpectrumProcedure):
             self.context.files = tuple(path for path in paths if path.exists())
             if kept := self.context.files:
                 more = f" and {len(kept) - 1} more beside it" if len(kept) > 1 else ""
-                error.add_note(Notice(f"{KEPT}: {kept[0]}{more}", Code.RECORD_KEPT))
+                error.add_note(Notice(f"The record is kept, for `sdsh analyze`: {kept[0]}{more}", Code.RECORD_KEPT))
             raise
 
     def _calibration(self) -> dict[str, Any]:
@@ -160,8 +155,6 @@ class MeasureProcedure(SpectrumProcedure):
         """Each record in order: its delay's name and, for a slow one, its duration in s."""
         durations: list[float | None] = [None]
         if self.lowest_offset:
-            from pymeasure_sdsh.instruments.slow import slow_durations
-
             config = self.bench_config()
             own = config.check_samples(self.samples or None) / config.check_sample_rate(self.sample_rate or None)
             durations += slow_durations(own, positive(self.lowest_offset, "Hz", "`lowest_offset`"))
@@ -183,8 +176,6 @@ class MeasureProcedure(SpectrumProcedure):
             setattr(self, name, stored[name])
 
     def _record(self, paths: list[Path]) -> None:
-        from pymeasure_sdsh.instruments import Bench
-
         if self.context.ask is None and self.needs_operator():
             raise InputError("This bench needs an operator, to patch a delay or switch the RF. Set `ask`.")
         config = self.bench_config()
@@ -203,7 +194,7 @@ class MeasureProcedure(SpectrumProcedure):
                 raise
         self.context.on_release()
 
-    def _take(self, bench: "Bench", paths: list[Path], size: int) -> None:
+    def _take(self, bench: Bench, paths: list[Path], size: int) -> None:
         header, share = self.header(), _RECORDED / len(paths)
         selected = None
         for index, (path, (name, duration)) in enumerate(zip(paths, self._planned(), strict=True)):

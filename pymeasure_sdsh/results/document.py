@@ -166,8 +166,10 @@ def plain(value: Any) -> Any:
             (key, unit), item = _key(kind, name), getattr(value, name)
             document[key] = plain(item.m_as(unit) if unit and item is not None else item)
         return document
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value, None).tolist()
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -219,7 +221,7 @@ def _dump(value: Any, indent: str = "") -> str:
     inner = indent + "  "
     if isinstance(value, dict) and value:
         items, brackets = [f"{json.dumps(key)}: {_dump(item, inner)}" for key, item in value.items()], "{}"
-    elif isinstance(value, list) and any(isinstance(item, dict | list | str) for item in value):
+    elif isinstance(value, list) and any(issubclass(kind, dict | list | str) for kind in set(map(type, value))):
         items, brackets = [_dump(item, inner) for item in value], "[]"
     else:
         return json.dumps(value, allow_nan=False)

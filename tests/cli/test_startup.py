@@ -12,6 +12,7 @@ from pymeasure_sdsh.cli import COMMANDS
 
 UNNEEDED = ("dask", "filelock", "h5py", "IPython", "matplotlib", "pandas", "pyqtgraph", "pyvisa", "qtpy", "zmq")
 UNNEEDED += ("scipy.stats", "sklearn")
+UNNEEDED += tuple(f"pymeasure_sdsh.{name}" for name in ("instruments", "procedures.measure", "results.curves", "toml"))
 ANALYSIS = """
 import atexit, sys
 from pymeasure_sdsh.cli import main
