@@ -10,12 +10,16 @@ from pymeasure_sdsh.analysis.merit.plateau import Plateau
 from pymeasure_sdsh.analysis.result import Linewidth, Stability
 from pymeasure_sdsh.units import Quantity, quantity
 
-_BETA = 8 * np.log(2) / np.pi**2
+_BETA = 8 * np.log(2) / np.pi**2  # the β line is S_ν = _BETA · f
+_WIDE_CELL = 0.05  # cycles across a cell, beyond which a sine's value at its centre is no longer its mean
 
 
 @dataclass(frozen=True)
 class Noise:
-    """S_ν as narrow cells, each with its power in Hz². A spur is a cell of no width."""
+    """S_ν as narrow cells, each with its power in Hz². A spur is a cell of no width.
+
+    For several spectra at once, `power` has a row for each.
+    """
 
     frequency: np.ndarray
     width: np.ndarray
@@ -23,37 +27,44 @@ class Noise:
 
     @classmethod
     def of(cls, edges: np.ndarray, density: np.ndarray, spurs: list[tuple[float, float]]) -> Self:
-        """`density` is S_ν between `edges`; a spur is an offset and an rms phase."""
+        """`density` is S_ν in Hz²/Hz between `edges` in Hz. A spur is an offset in Hz and an rms phase in rad."""
         offsets, phases = np.array(spurs).reshape(-1, 2).T
+        tones = np.broadcast_to((offsets * phases) ** 2, (*density.shape[:-1], offsets.size))
         return cls(
             np.concatenate([(edges[1:] + edges[:-1]) / 2, offsets]),
             np.concatenate([np.diff(edges), 0 * offsets]),
-            np.concatenate([density * np.diff(edges), (offsets * phases) ** 2]),
+            np.concatenate([density * np.diff(edges), tones], axis=-1),
         )
 
     def between(self, low: float, high: float = np.inf) -> np.ndarray:
         """Each cell's power within a band."""
         half = np.maximum(self.width, 1e-9 * self.frequency) / 2
         overlap = np.minimum(self.frequency + half, high) - np.maximum(self.frequency - half, low)
-        return self.power * np.maximum(overlap, 0) / (2 * half)
+        return self.power * (np.maximum(overlap, 0) / (2 * half))
 
     def sine_power(self, times: np.ndarray, exponent: int) -> np.ndarray:
         """sin(π f t) to the second or fourth power, averaged over each cell; a row for each time."""
         angle, cycles = np.pi * np.outer(times, self.frequency), np.outer(times, self.width)
-        mean = np.sin(angle) ** exponent
-        fast = cycles > 0.05
-        twice, four = (np.cos(k * 2 * angle[fast]) * np.sinc(k * cycles[fast]) for k in (1, 2))
-        mean[fast] = (1 - twice) / 2 if exponent == 2 else (3 - 4 * twice + four) / 8
+        mean, wide = np.empty(angle.shape), cycles > _WIDE_CELL
+        mean[~wide] = (np.sin(angle[~wide]) ** 2) ** (exponent // 2)
+
+        def cosine(order: int) -> np.ndarray:
+            return np.cos(2 * order * angle[wide]) * np.sinc(order * cycles[wide])
+
+        mean[wide] = (1 - cosine(1)) / 2 if exponent == 2 else (3 - 4 * cosine(1) + cosine(2)) / 8
         return mean
 
 
-def beta_linewidth(noise: Noise, time: float) -> float:
-    """Di Domenico's estimate. NaN where nothing lies above the β line, or where the spectrum ends above it."""
+def beta_linewidth(noise: Noise, time: float) -> np.ndarray:
+    """Di Domenico's estimate in Hz for an observation time in s, for each spectrum of `noise`.
+
+    NaN where nothing lies above the β line, or where the spectrum ends above it.
+    """
     cells = noise.width > 0
     # A spur broadens the line once its modulation index passes one.
     above = noise.power > np.where(cells, _BETA * noise.frequency * noise.width, noise.frequency**2 / 2)
-    area = noise.between(1 / time)[above].sum()
-    return float(np.sqrt(8 * np.log(2) * area)) if area and not above[cells][-1] else np.nan
+    area = noise.between(1 / time).sum(axis=-1, where=above)
+    return np.where((area > 0) & ~above[..., cells][..., -1], np.sqrt(8 * np.log(2) * area), np.nan)
 
 
 def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
@@ -83,9 +94,9 @@ def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
 
 
 def linewidths(
-    noise: Noise, draws: list[Noise], plateau: Plateau, time: float | None, band: tuple[float, float]
+    noise: Noise, draws: Noise, plateau: Plateau, time: float | None, band: tuple[float, float]
 ) -> Linewidth:
-    """`draws` are other spectra that the data allow."""
+    """For an observation `time` in s, or else the longest that `band` in Hz allows. The data also allow the `draws`."""
     longest = 1 / band[0]
     time = time or longest
     times = np.geomspace(min(30 / band[1], longest), longest, max(round(4 * np.log10(band[1] / band[0] / 30)), 1) + 1)
@@ -93,7 +104,7 @@ def linewidths(
     asked = np.append(times, min(time, longest))
     beta, fwhm = np.array([beta_linewidth(noise, each) for each in asked]), line_widths(noise, asked, white)
     possible = time <= longest * (1 + 1e-9)
-    low, high = np.quantile(np.nan_to_num([beta_linewidth(draw, asked[-1]) for draw in draws]), [0.16, 0.84])
+    low, high = np.quantile(np.nan_to_num(beta_linewidth(draws, asked[-1])), [0.16, 0.84])
     return Linewidth(
         intrinsic=_hertz(np.pi * plateau.level),
         intrinsic_uncertainty=_hertz(plateau.deviation and np.pi * plateau.deviation),

@@ -118,7 +118,7 @@ def data_sheet(
     own = [(spur.frequency.m_as("Hz"), spur.phase_rms.m_as("rad")) for spur in tones if spur.origin == "laser"]
     own = [spur for spur in own if spur[0] <= band[1]]
     noise = linewidth.Noise.of(edges, density, own)
-    draws = [linewidth.Noise.of(edges, draw * held**2, own) for draw in fit.draws(held, 200)]
+    draws = linewidth.Noise.of(edges, fit.draws(held, 200) * held**2, own)
     plateau = find_plateau(*_bands(spectra, fit, (band[0], filtered.fit_top)))
     if plateau.deviation is not None:
         plateau = replace(
@@ -151,10 +151,8 @@ def recommended_delay(fit: Fit, band: tuple[float, float]) -> Quantity | None:
     floor = np.min([dataset.floor_in_a_null(frequency) for dataset in fit.datasets], axis=0)
     last = frequency[4 * laser > floor].max(initial=frequency[0])
     delays = np.geomspace(10 / last, 1e4 / last, 121)
-    lifted = [
-        np.all((gain(frequency, delay) * laser > np.minimum(10 * floor, 2 * laser))[frequency * delay < 0.5])
-        for delay in delays
-    ]
+    above = gain(frequency, delays[:, None]) * laser > np.minimum(10 * floor, 2 * laser)
+    lifted = np.all(above, axis=1, where=frequency * delays[:, None] < 0.5)
     return quantity(float(delays[np.argmax(lifted)]), "s")
 
 
