@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
-from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.merit.limits import read_limit
 from pymeasure_sdsh.analysis.result import Result, dbc_per_hz
 from pymeasure_sdsh.errors import InputError

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
-from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, floor_curve
 from pymeasure_sdsh.results.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WARNING

@@ -8,7 +8,7 @@ from scipy import signal, stats
 from synthetic import Beat, peak
 
 from pymeasure_sdsh import InputError
-from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.merit.limits import check_limit
 from pymeasure_sdsh.analysis.merit.quoting import quoted
 from pymeasure_sdsh.analysis.merit.smoothing import smoothed

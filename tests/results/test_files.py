@@ -12,7 +12,7 @@ from beats import LEVEL, level
 from pymeasure.experiment import Results
 
 from pymeasure_sdsh import InputError, Notice, load_result, save_result
-from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.merit.quoting import quoted
 from pymeasure_sdsh.analysis.result import NoiseTerm, SecondPath, TraceFit
 from pymeasure_sdsh.results import figures, summarize

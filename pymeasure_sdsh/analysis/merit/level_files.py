@@ -2,7 +2,6 @@
 
 import csv
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from pymeasure_sdsh.analysis.merit.density_units import (
     density_units,
     without_density_units,
 )
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records.readers.text import cells, encoding
 
@@ -35,18 +35,6 @@ _HERTZ = re.compile(r"(?<![A-Za-z\d])(?<!\d[ ,;\t])[kKMGm]?(?i:Hz)(?![A-Za-z])")
 """The name of a unit, and not part of a value such as `RBW 1 kHz`."""
 _SCALED = re.compile(r"\b(?:log|lg|ln)(?:10)?\b|\b10(?:\^|\*\*)|\b1e[-+]?\d|[×*]\s?10|rad/s\b|\bdB\b", re.IGNORECASE)
 """A heading that says that its numbers are not simply in the unit that it names."""
-
-
-@dataclass(frozen=True)
-class Levels:
-    """A curve: the one-sided S_φ in rad²/Hz at offsets in Hz, in the order of its file."""
-
-    name: str
-    frequency: np.ndarray
-    phase_noise: np.ndarray
-    columns: int = 2
-    heading: str = ""
-    """Of the column that was read."""
 
 
 class _Cell(NamedTuple):

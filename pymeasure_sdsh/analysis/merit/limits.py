@@ -9,7 +9,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands, measured_rows, scatter
 from pymeasure_sdsh.analysis.merit.codes import Code
-from pymeasure_sdsh.analysis.merit.level_files import Levels, read_levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.result import LimitCheck, Spectrum, Spur
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.units import quantity, si
@@ -23,6 +23,8 @@ _FALSE_ALARM = 1e-6
 
 def read_limit(path: str | PathLike[str]) -> Levels:
     """The corners of the limit line in a file of two columns, in rising order. An offset stands twice at a step."""
+    from pymeasure_sdsh.analysis.merit.level_files import read_levels  # only a limit line needs the text readers
+
     line = read_levels(Path(path))
     f, level = line.frequency, line.phase_noise
     if f[0] > f[-1]:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from pymeasure_sdsh.analysis.merit.codes import Code
-from pymeasure_sdsh.analysis.merit.level_files import Levels
+from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.merit.limits import check_limit
 from pymeasure_sdsh.analysis.merit.smoothing import smoothed
 from pymeasure_sdsh.analysis.merit.spot_noise import spot_noise
