@@ -15,6 +15,7 @@ from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.record import Channel
 
+_HEAD_BYTES = 8192
 _STRIDED_BYTES = 1 << 22
 
 
@@ -96,6 +97,12 @@ class Source:
     def cache(self) -> IO[bytes]:
         """A temporary file. The system removes it when it is closed, even if the process is killed."""
         return self.resources.enter_context(tempfile.TemporaryFile(prefix="sdsh-"))
+
+
+def read_head(path: Path) -> bytes:
+    """The start of a file, by which its format is known."""
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
 
 
 def label(raw: bytes) -> str:

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from pymeasure_sdsh.records import registry
+from pymeasure_sdsh.records.binary import read_head
 from pymeasure_sdsh.records.readers import raw, rohde_schwarz, sigmf, signatures
 from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
 from pymeasure_sdsh.records.readers.text.header import is_result
@@ -33,7 +34,7 @@ def is_record(path: str | PathLike[str]) -> bool:
     if suffix in _RECORD_SUFFIXES:
         return True
     try:
-        head = signatures.read_head(path)
+        head = read_head(path)
     except OSError:
         return suffix in _TABLE_SUFFIXES | _TEXT_SUFFIXES
     if registry.find(path, head):

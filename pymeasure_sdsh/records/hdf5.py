@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,8 @@ from pymeasure_sdsh.version import __version__
 if TYPE_CHECKING:
     import h5py
 
+SIGNATURE = rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n"
+"""How any HDF5 file starts."""
 FORMAT = "pymeasure-sdsh record"
 FORMAT_VERSION = 2
 """The newest. A file stays at version 1 unless a reader of that version would misread it: it would take a copy of the
@@ -107,8 +109,13 @@ def write_record(path: Path) -> Iterator[RecordWriter]:
         yield RecordWriter(file)
 
 
-def read(file: h5py.File) -> Record:
-    """The record in an open file of ours, which must stay open while it is read."""
+def read(path: Path, resources: ExitStack) -> Record | None:
+    """The record in an HDF5 file, or None if it is not one of ours. The file stays open until `resources` closes."""
+    import h5py  # slow to import
+
+    file = resources.enter_context(h5py.File(path, "r"))
+    if np.ravel(file.attrs.get("format")).tolist() not in ([FORMAT], [FORMAT.encode()]):
+        return None
     attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in file.attrs.items()}
     check_format_version(attrs.get("format_version"), FORMAT_VERSION, "it")
     metadata = json.loads(attrs.get("metadata", "{}"))

@@ -1,26 +1,29 @@
 """Opening a record of any known format."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.format import MAGIC_PREFIX
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import refusals, registry, trace_or_record
-from pymeasure_sdsh.records.binary import Source
+from pymeasure_sdsh.records import refusals, registry
+from pymeasure_sdsh.records.binary import Source, read_head
 from pymeasure_sdsh.records.codes import Code
-from pymeasure_sdsh.records.readers import archives, raw, signatures, unknown
-from pymeasure_sdsh.records.readers.text.encoding import is_text
 from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.units import QuantityLike, positive, si
 
 _SCREEN_POINTS = 2048
 _SCREEN_FORMATS = ("text", "Keysight bin", "Rigol bin")
+_USUAL_DECIBELS = (-200, -10)
+"""Where nearly all of a trace's levels lie, and a beat's samples do not."""
+_GZIP = re.compile(rb"\x1f\x8b\x08(?![\x20-\xff])")
 
 
 def open_record(
@@ -46,9 +49,11 @@ def open_record(
         with refusals.naming(path):
             record = _read(source, raw_type)
             if kind == "trace":
-                record = trace_or_record.as_traces(record)
+                from pymeasure_sdsh.records.traces import as_traces
+
+                record = as_traces(record)
             elif kind is None and rate is None and record.channels:
-                trace_or_record.refuse_unmarked_trace(record)
+                _refuse_unmarked_trace(record)
             if not (channels := _checked(record.channels, path)) and not record.traces:
                 raise refusals.not_analogue()
             dark, background = _checked(record.dark, path), _checked(record.background, path)
@@ -71,32 +76,40 @@ def open_record(
 def _read(source: Source, raw_type: str | None) -> Record:
     if source.path.is_dir():
         raise InputError("it is a folder. Give a file in it.", code=Code.UNREADABLE)
-    head = signatures.read_head(source.path)
+    head = read_head(source.path)
     if raw_type is None and (own := registry.find(source.path, head)):
         return source.resources.enter_context(own.read(source.path))
-    if archives.is_gzip(head):
-        source = archives.gunzip(source)
-        head = signatures.read_head(source.path)
-    if refusal := unknown.foreign(source.path, head):
-        raise refusal
-    if not head:
-        raise InputError("it is empty. Copy or save it again.", code=Code.DAMAGED)
+    # Each reader is imported only now, so that the commonest files do not wait for all the others.
+    if _GZIP.match(head):
+        from pymeasure_sdsh.records.readers.archives import gunzip
 
-    read = signatures.certain(source.path, head)
-    if read or signatures.has_rows(head):
-        if raw_type is not None:
-            raise InputError(
-                "it has a format of its own. Leave out `raw_type`, which is for files with no header.",
-                code=Code.WRONG_RAW_TYPE,
-            )
-        return read(source) if read else trace_or_record.read_text(source, head)
-    if (raw_type := raw.ENDINGS.get(source.path.suffix.casefold()) if raw_type is None else raw_type) is not None:
-        return raw.read(source, raw_type)
-    if is_text(head):
-        return trace_or_record.read_text(source, head)
-    if read := signatures.likely(source.path, head):
-        return read(source)
-    raise unknown.refusal(head)
+        source = gunzip(source)
+        head = read_head(source.path)
+    if raw_type is None and source.path.suffix == ".npy" and head.startswith(MAGIC_PREFIX):
+        from pymeasure_sdsh.records.readers.numpy_files import read_npy
+
+        return read_npy(source)
+    from pymeasure_sdsh.records import hdf5
+
+    if raw_type is None and re.match(hdf5.SIGNATURE, head, re.S) and (ours := hdf5.read(source.path, source.resources)):
+        return ours
+    from pymeasure_sdsh.records.foreign import read_any
+
+    return read_any(source, head, raw_type)
+
+
+def _refuse_unmarked_trace(record: Record) -> None:
+    """Refuse decibels beside a column that gave no rate: with a stated rate they would be analysed as a beat."""
+    doubted = any(Notice.of(warning).code == Code.RATE_DOUBTFUL for warning in record.warnings)
+    if not doubted or (channel := record.channels[0]).sample_rate_hz:
+        return
+    values, (low, high) = next(channel.blocks()).real, _USUAL_DECIBELS
+    if np.mean((low < values) & (values < high)) > 0.9:
+        raise InputError(
+            'it seems to be a spectrum in dB with no headings. If it is, give `kind="trace"`. If it is a record in '
+            'time after all, give `kind="beat"`.',
+            code=Code.SPECTRUM,
+        )
 
 
 def _checked(channels: tuple[Channel, ...], path: Path) -> tuple[Channel, ...]:

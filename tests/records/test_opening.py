@@ -146,3 +146,17 @@ def test_info(tmp_path):
     assert "C2: 3 segments of 200 samples at 250 MS/s (800 ns)" in info("a.trc")
     assert json.loads(info("a.raw", "--json", "--raw-type", "int16"))["channels"][0]["sample_rate_hz"] is None
     assert "at 1 GS/s" in info("a.raw", "--raw-type", "int16", "--sample-rate", "1GSa/s")
+
+
+def test_a_npy_file_and_our_own_record_import_no_other_reader(tmp_path):
+    np.save(tmp_path / "beat.npy", CODES)
+    with write_record(tmp_path / "own.h5") as writer:
+        writer.add(Record.from_array(CODES, "1 GHz").channels[0])
+    script = (
+        "import sys; from pymeasure_sdsh.records import open_record; "
+        "open_record('beat.npy'); assert 'h5py' not in sys.modules; open_record('own.h5'); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
+    readers = {name.split(".")[3] for name in modules if name.startswith("pymeasure_sdsh.records.readers.")}
+    assert readers == {"numpy_files", "variables", "table", "headings", "lost_rows"}
+    assert "pymeasure_sdsh.records.traces" not in modules

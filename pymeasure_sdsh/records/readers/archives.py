@@ -16,10 +16,6 @@ _JUDGED_AFTER = 64 << 20
 """Bytes after which a gzip stream's ratio so far is taken for the whole's. It states its size only modulo 4 GB."""
 
 
-def is_gzip(head: bytes) -> bool:
-    return head.startswith(b"\x1f\x8b\x08") and head[3:4] < b"\x20"
-
-
 def require_room(size: float) -> None:
     """Refuse to unpack `size` more bytes if they do not fit."""
     if size and size + _RESERVE > shutil.disk_usage(tempfile.gettempdir()).free:

@@ -1,4 +1,4 @@
-"""Any HDF5 file: our own, Keysight's, MAT v7.3, or a lab's plain datasets."""
+"""Other programs' HDF5 files: Keysight's, MAT v7.3, or a lab's plain datasets."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pymeasure_sdsh.records import hdf5, refusals
+from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source, full_scale
 from pymeasure_sdsh.records.readers import headings, keysight
 from pymeasure_sdsh.records.readers.variables import Variables
@@ -25,8 +25,6 @@ def read(source: Source) -> Record:
     import h5py  # slow to import
 
     file = source.resources.enter_context(h5py.File(source.path, "r"))
-    if _plain(file.attrs.get("format")) == hdf5.FORMAT:
-        return hdf5.read(file)
     if "Waveforms" in file and all("XInc" in group.attrs for group in file["Waveforms"].values()):
         return _read_keysight(file["Waveforms"])
 

@@ -47,6 +47,8 @@ _SEGMENT = re.compile(r"(?:seg|segment|frame|acquisition|shot|sweep)[ _]?(?:inde
 
 
 def _scale(unit: str, base: str) -> float | None:
+    if not unit:  # as for any plain array, which then need not wait for these patterns to be compiled
+        return None
     for prefix, scale in _PREFIXES.items():
         if re.fullmatch(f"(?:{prefix}) ?(?:{base})", unit, re.I):
             return scale

@@ -10,7 +10,6 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import BinaryFile, Source
 from pymeasure_sdsh.records.codes import Code
-from pymeasure_sdsh.records.readers import archives
 from pymeasure_sdsh.records.readers.variables import Variables
 from pymeasure_sdsh.records.record import Record
 
@@ -29,6 +28,8 @@ def read_npy(source: Source) -> Record:
 
 
 def read_npz(source: Source) -> Record:
+    from pymeasure_sdsh.records.readers import archives  # a .npy does not wait for it
+
     variables, file = Variables(), source.open()
     with zipfile.ZipFile(file.stream) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]

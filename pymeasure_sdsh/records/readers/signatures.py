@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+from pymeasure_sdsh.records import hdf5
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.readers import (
     hdf5_files,
@@ -23,11 +24,10 @@ from pymeasure_sdsh.records.readers.text.encoding import decode
 from pymeasure_sdsh.records.record import Record
 
 Read = Callable[[Source], Record]
-HEAD_BYTES = 8192
 _SIGNATURES: dict[bytes, Read] = {
     rb"\x93NUMPY": numpy_files.read_npy,
     rb"PK\x03\x04": numpy_files.read_npz,
-    rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n|MATLAB 7\.3": hdf5_files.read,
+    hdf5.SIGNATURE + rb"|MATLAB 7\.3": hdf5_files.read,
     rb"MATLAB 5\.0|.{124}(?:\x00\x01IM|\x01\x00MI)": matlab.read_v5,
     rb".{0,50}WAVEDESC\x00": lecroy.read,
     rb"(?:\x0f\x0f|\xf0\xf0):WFM#": tektronix.read_wfm,
@@ -43,11 +43,6 @@ _RIGOL = re.compile(
     re.S,
 )
 _FEWEST_ROWS = 9
-
-
-def read_head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(HEAD_BYTES)
 
 
 def certain(path: Path, head: bytes) -> Read | None:

@@ -1,6 +1,5 @@
 """Readers for the traces of spectrum analysers and of oscilloscopes' FFTs."""
 
-from pymeasure_sdsh.records.traces.levels import trace_from
-from pymeasure_sdsh.records.traces.reader import is_trace, read_traces
+from pymeasure_sdsh.records.traces.reader import as_traces, is_trace, read_traces
 
-__all__ = ["is_trace", "read_traces", "trace_from"]
+__all__ = ["as_traces", "is_trace", "read_traces"]

@@ -1,4 +1,4 @@
-"""The traces in a text file: an analyser's ASCII export, an oscilloscope's FFT, or two plain columns."""
+"""The traces in a file: an analyser's ASCII export, an oscilloscope's FFT, or plain columns of text or arrays."""
 
 import re
 from collections.abc import Iterator
@@ -11,11 +11,11 @@ from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.codes import Code as FileCode
-from pymeasure_sdsh.records.readers.headings import hertz
+from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.encoding import decode
 from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.records.trace import Trace
+from pymeasure_sdsh.records.trace import MOST_POINTS, Trace
 from pymeasure_sdsh.records.traces.codes import Code
 from pymeasure_sdsh.records.traces.header import Header, is_frequency
 from pymeasure_sdsh.records.traces.levels import frequencies, trace_from
@@ -35,7 +35,7 @@ def is_trace(head: str) -> bool:
             return False
         table = tables[0]
         header = Header(table.header[::-1], table.separator)
-        if header.rbw_hz or hertz(header.x_unit):
+        if header.rbw_hz or headings.hertz(header.x_unit):
             return True
     except InputError:
         return bool(re.search(r"(?i)\brbw\b|dbm\b", head))  # the reader will name the fault
@@ -43,7 +43,7 @@ def is_trace(head: str) -> bool:
     if axes and head.lstrip('"').startswith("LECROY"):
         return bool(np.diff(table.values[:2, axes[0]])[0] > _SLOWEST_SCOPE)
     return bool(axes) and any(
-        is_frequency(*header.titles(table.places)[axis]) or hertz(table.units[axis]) for axis in axes[:1]
+        is_frequency(*header.titles(table.places)[axis]) or headings.hertz(table.units[axis]) for axis in axes[:1]
     )
 
 
@@ -74,6 +74,29 @@ def read_traces(source: Source) -> Record:
     if not traces:
         raise InputError("its levels are all the same: the trace was blank. Save it again.", code=Code.NO_TRACE)
     return Record((), "trace", traces=tuple(traces), warnings=tuple(dict.fromkeys(warnings)))
+
+
+def as_traces(record: Record) -> Record:
+    """The record of a file that the user calls a trace. Of arrays, one is the frequency and the others are levels."""
+    if record.traces:
+        return record
+    units = record.metadata.get("column_units", ())
+    if len(units) < 2 or record.channels[0].samples > MOST_POINTS:
+        raise InputError(
+            "it is no table of frequencies and levels. Leave out `kind` for a record in time.", code=Code.NO_TRACE
+        )
+    columns = [(c.name, unit, c.read(0, 0, c.samples)) for c, unit in zip(record.channels, units, strict=True)]
+    if any(np.iscomplexobj(values) for *_, values in columns):
+        raise InputError("it holds complex numbers. Save the trace's levels in dB.", code=Code.NO_TRACE)
+    columns.sort(key=lambda column: (not headings.is_frequency(*column[:2]), (np.diff(column[2]) <= 0).any()))
+    (_, axis_unit, axis), *levels = columns
+    hertz = frequencies(axis.astype(float), axis_unit)
+    found = [
+        trace_from(hertz, values, unit, name or f"Trace {number}")
+        for number, (name, unit, values) in enumerate(levels, 1)
+    ]
+    warnings = dict.fromkeys([*record.warnings, *(warning for _, said in found for warning in said)])
+    return replace(record, channels=(), metadata={}, traces=tuple(t for t, _ in found), warnings=tuple(warnings))
 
 
 def _lines(text: str) -> list[str]:
