@@ -97,7 +97,7 @@ def records_of(results: Results) -> list[Path]:
     if procedure.result is None:
         stated = [str(path) for path in procedure.inputs() or procedure.files]
     else:
-        stated = [path for fringes in procedure.result.fringes for path in fringes.records]
+        stated = list(procedure.result.records)
     if not stated:
         raise InputError(f"{rows.stem} has no stored record to analyse.")
     found = []

@@ -42,8 +42,7 @@ class Curve:
     @classmethod
     def of(cls, result: Result, path: Path | None = None) -> Self:
         """A result's curve, under its label and set points, or else under the name of its file or first record."""
-        records = [record for fringes in result.fringes for record in fringes.records]
-        name = name_of(result) or (path or Path(records[0] if records else "Result")).stem
+        name = name_of(result) or (path or Path(result.records[0] if result.records else "Result")).stem
         return cls(name, result.spectrum.frequency, result.spectrum.phase_noise, result, path)
 
     def smoothed(self, rows_per_decade: int) -> Self:

@@ -28,7 +28,7 @@ def is_result(path: Path) -> bool:
 def describe_result(path: Path) -> tuple[str, dict[str, Any]]:
     """What a stored result is: as lines for people, and as plain values under the keys of its JSON."""
     result = load_result(path)
-    plain, records = document.plain(result), [record for fringes in result.fringes for record in fringes.records]
+    plain, records = document.plain(result), list(result.records)
     values = {
         "format": document.FORMAT,
         "channels": [],

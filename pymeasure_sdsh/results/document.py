@@ -5,25 +5,12 @@ import math
 from dataclasses import MISSING, fields, is_dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
 
 from pymeasure_sdsh.analysis.origin import label_in, set_points_in
-from pymeasure_sdsh.analysis.result import (
-    Beat,
-    CrossValidation,
-    Fringes,
-    LimitCheck,
-    Linewidth,
-    NoiseTerm,
-    Result,
-    SecondPath,
-    SpotNoise,
-    Spur,
-    Stability,
-    TraceFit,
-)
+from pymeasure_sdsh.analysis.result import Beat, LimitCheck, Result, SpotNoise, Spur
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError, check_format_version
 from pymeasure_sdsh.notices import Notice
@@ -48,32 +35,6 @@ _SUFFIXES = {
     "rad**2/Hz": "rad2_per_hz",
     "V**2/Hz": "v2_per_hz",
 }
-_UNITS: dict[type, dict[str, str]] = {
-    Result: {
-        "Hz": "carrier rf_frequency",
-        "s": "delay recommended_delay",
-        "dBm": "rf_power",
-        "rad**2/Hz": "noise_floor",
-    },
-    Spur: {"Hz": "frequency", "rad": "phase_rms"},
-    Linewidth: {
-        "Hz": "intrinsic intrinsic_uncertainty beta beta_uncertainty fwhm beta_against_time fwhm_against_time",
-        "s": "observation_time times",
-    },
-    Stability: {"rad": "integrated_phase", "Hz": "band allan_deviation", "s": "averaging_times"},
-    Fringes: {
-        "Hz": "carrier frequency",
-        "s": "delay delay_uncertainty stated_delay",
-        "rad**2/Hz": "noise_floor noise_floor_uncertainty measured fitted",
-    },
-    Beat: {"Hz": "sample_rate frequency", "V": "amplitude", "dB": "snr", "V**2/Hz": "psd"},
-    CrossValidation: {"Hz": "length_scales length_scale excluded"},
-    NoiseTerm: {"rad**2/Hz": "psd"},
-    SecondPath: {"s": "delay"},
-    TraceFit: {"Hz": "carrier rbw band width_3db width_20db frequency"},
-    SpotNoise: {"Hz": "offset band", "rad**2/Hz": "phase_noise low high", "Hz**2/Hz": "frequency_noise"},
-    LimitCheck: {"dB": "margin", "Hz": "worst_offset frequency", "rad**2/Hz": "phase_noise"},
-}
 _DERIVED = {
     Result: ("carrier", "delay", "noise_floor"),
     Spur: ("power_dbc",),
@@ -95,7 +56,7 @@ def write(path: Path, result: Result, header: Header) -> None:
         "warning_bands_hz": [plain(Notice.of(warning).band) for warning in result.warnings],
         "label": result.label,
         "simulated": result.simulated,
-        "records": [record for fringes in result.fringes for record in fringes.records],
+        "records": list(result.records),
         "procedure": header.procedure,
         "parameters": {name: plain(value) for name, value in header.values.items()},
         **plain(result),
@@ -118,8 +79,9 @@ def read(path: Path, rows: Path) -> Result:
         raise _damaged(f"{rows} was changed, or does not belong to {path.name}.")
     try:
         settings = Settings(**document["settings"])
-        if "set_points" not in document:
-            document |= _first_origin(document)
+        if "set_points" not in document:  # the first release kept them, and the label, only among the parameters
+            parameters = document.get("parameters", {})
+            document |= {"label": label_in(parameters), "set_points": set_points_in(parameters)}
         return _build(Result, document, spectrum=spectrum, settings=settings, warnings=_warnings(document))
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise _damaged(f"{path} is damaged ({error!r}).") from error
@@ -127,12 +89,6 @@ def read(path: Path, rows: Path) -> Result:
 
 def _damaged(fault: str) -> InputError:
     return InputError(f"{fault} Analyse its record again.", code=Code.RESULT_DAMAGED)
-
-
-def _first_origin(document: dict[str, Any]) -> dict[str, Any]:
-    """The first release kept the label and the set points only among the Procedure's parameters."""
-    parameters = document.get("parameters", {})
-    return {"label": label_in(parameters), "set_points": set_points_in(parameters)}
 
 
 def _warnings(document: dict[str, Any]) -> tuple[Notice, ...]:
@@ -146,10 +102,15 @@ def _warnings(document: dict[str, Any]) -> tuple[Notice, ...]:
     )
 
 
-def _key(kind: type, name: str) -> tuple[str, str | None]:
-    """A field's key, and its unit."""
-    for unit, names in _UNITS[kind].items():
-        if name in names.split():
+def _key(kind: Any, name: str) -> tuple[str, str | None]:
+    """The key of a field or a property, and the unit that its type declares."""
+    member = getattr(kind, name, None)
+    declared = (
+        member.fget.__annotations__["return"] if isinstance(member, property) else kind.__dataclass_fields__[name].type
+    )
+    for option in (declared, *get_args(declared)):  # such as `Hertz | None`
+        if get_origin(option) is Annotated:
+            unit = get_args(option)[1]
             return f"{name}_{_SUFFIXES[unit]}", unit
     return (f"{name}_dbc_per_hz" if name.startswith("ssb_") else name), None
 
@@ -207,7 +168,7 @@ def _value(annotation: Any, unit: str | None, stored: Any) -> Any:
         return tuple(_value(inner[0], unit, item) for item in stored)
     if (kind := get_origin(annotation) or annotation) in (str, dict) and not isinstance(stored, kind):
         raise TypeError(f"{stored!r:.40} is of the wrong type")
-    if annotation in _UNITS:
+    if isinstance(annotation, type) and is_dataclass(annotation):
         return _build(annotation, stored)
     if unit or annotation in (np.ndarray, float):
         array = np.array(stored, float)  # null becomes NaN

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from enum import StrEnum
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,6 +10,7 @@ from typing import Any, TypeAlias
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results import document, table
+from pymeasure_sdsh.results.codes import Code
 from pymeasure_sdsh.results.header import Header
 from pymeasure_sdsh.storage import atomic_group, check_length, partials_of
 
@@ -23,14 +23,6 @@ _LAST_RECORD = ".1000.h5"
 _HEAD = 1024
 """The bytes within which each of our files says what it is."""
 _BAD_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|[. ]$|^$|.{201}', re.IGNORECASE)
-
-
-class Code(StrEnum):
-    RESULT_EXISTS = "result-exists"
-    NAME_TAKEN = "name-taken"
-    BAD_NAME = "bad-name"
-    NOT_A_RESULT = "not-a-result"
-    RESULT_INCOMPLETE = "result-incomplete"
 
 
 def save_result(
@@ -48,8 +40,7 @@ def save_result(
     is never replaced. `truth` is drawn in the figure.
     """
     files = ResultFiles(Path(stem), plot=plot, diagnostics=diagnostics)
-    records = [Path(path) for fringes in result.fringes for path in fringes.records]
-    files.check([*records, *result.settings.files().values()], overwrite)
+    files.check([*map(Path, result.records), *result.settings.files().values()], overwrite)
     return files.write(result, Header.of(result), table.columns(result.spectrum), truth)
 
 

@@ -51,7 +51,7 @@ class Header:
     def of(cls, result: Result) -> "Header":
         """The analysing Procedure that would give this result again."""
         values = result.settings.as_dict()
-        values["records"] = PATH_SEPARATOR.join(path for fringes in result.fringes for path in fringes.records)
+        values["records"] = PATH_SEPARATOR.join(result.records)
 
         def text(value: object) -> str:
             return SEPARATOR.join(map(str, value)) if isinstance(value, list) else "" if value is None else str(value)

@@ -3,6 +3,7 @@
 import math
 
 from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise, Spur, TraceFit
+from pymeasure_sdsh.analysis.wording import counted
 from pymeasure_sdsh.spelling import WARNING_MARK
 from pymeasure_sdsh.units import Quantity, si
 
@@ -24,17 +25,14 @@ def summarize(result: Result) -> str:
 def headlines(result: Result, *, spurs: bool = True, spots: bool = True) -> list[tuple[str, str]]:
     """Labels and values, in ASCII but for the user's own text. What the record cannot give is left out."""
     spectrum, width, stability = result.spectrum, result.linewidth, result.stability
-    records = sum(len(fringes.records) for fringes in result.fringes)
-    source = f", {records} records" if records > 1 else ""
+    source = f", {len(result.records)} records" if len(result.records) > 1 else ""
     if result.beat and result.beat.used < 1:
         source += f", {100 * result.beat.used:.4g} % of the samples"
     rows = _origin(result)
-    rows.append(("Spectrum", f"{_span(spectrum.frequency)} by {result.settings.method}{source}"))
+    rows.append(("Spectrum", f"{span(spectrum.frequency)} by {result.settings.method}{source}"))
     if spectrum.upper_bound.any():
         bounds, count = spectrum.frequency[spectrum.upper_bound], spectrum.upper_bound.size
-        rows.append(
-            ("Upper bounds", f"{len(bounds)} of {count} rows, within {_span(bounds)}: the laser may be quieter")
-        )
+        rows.append(("Upper bounds", f"{len(bounds)} of {count} rows, within {span(bounds)}: the laser may be quieter"))
     if result.carrier is not None:
         rows.append(("Carrier", _text(result.carrier, "Hz", 8)))
     for fringes in result.fringes:
@@ -55,7 +53,7 @@ def headlines(result: Result, *, spurs: bool = True, spots: bool = True) -> list
                 (label, bound if width.beta_is_upper_bound else f"{_uncertain(linewidth, error, 'Hz')} {during}")
             )
     if stability.integrated_phase is not None:
-        rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {_span(stability.band)}"))
+        rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {span(stability.band)}"))
     deviations = zip(stability.allan_deviation, stability.averaging_times, strict=True)
     if finite := [pair for pair in deviations if math.isfinite(pair[0].magnitude)]:
         deviation, time = min(finite)
@@ -81,9 +79,9 @@ def spot_text(spot: SpotNoise) -> str:
     else:
         interval = f"95 %: {spot.ssb_low:.1f} to {spot.ssb_high:.1f}"
         text = f"{spot.ssb_phase_noise:.1f} dBc/Hz ({interval}), {spot.frequency_noise.m_as('Hz**2/Hz'):.3g} Hz^2/Hz"
-    text += f", mean of {_span(spot.band)}"
+    text += f", mean of {span(spot.band)}"
     if spot.spurs_left_out:
-        text += f", without {_count(spot.spurs_left_out, 'spur')}"
+        text += f", without {counted(spot.spurs_left_out, 'spur')}"
     if spot.bridged >= _OFTEN_BRIDGED:
         text += f", {100 * spot.bridged:.0f} % bridged"
     return text
@@ -114,15 +112,11 @@ def _strongest(spurs: tuple[Spur, ...]) -> str:
 
 
 def _trace(trace: TraceFit) -> list[tuple[str, str]]:
-    rows = [("Trace determines", "no offset by itself" if trace.band is None else _span(trace.band))]
+    rows = [("Trace determines", "no offset by itself" if trace.band is None else span(trace.band))]
     levels = {3: trace.width_3db, 20: trace.width_20db}
     if widths := [f"{_text(width, 'Hz')} at -{level} dB" for level, width in levels.items() if width is not None]:
         rows.append(("Beat width", f"{', '.join(widths)} (RBW {_text(trace.rbw, 'Hz')})"))
     return rows
-
-
-def _count(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
@@ -132,7 +126,7 @@ def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
         rows = [("Delay", f"{_text(fringes.delay, 's', 4)} as stated: no fringe is visible")]
     else:
         delay = _uncertain(fringes.delay, fringes.delay_uncertainty, "s")
-        rows = [("Delay", f"{delay}, from {_count(fringes.visible, 'fringe')}" if fringes.visible else delay)]
+        rows = [("Delay", f"{delay}, from {counted(fringes.visible, 'fringe')}" if fringes.visible else delay)]
     if fringes.noise_floor is not None:
         error = fringes.noise_floor_uncertainty
         share = 0.0 if error is None else 100 * float(error / fringes.noise_floor)
@@ -161,5 +155,6 @@ def _uncertain(value: Quantity, error: Quantity | None, unit: str) -> str:
     return uncertain(value.m_as(unit), None if error is None else error.m_as(unit), unit)
 
 
-def _span(frequencies: Quantity) -> str:
+def span(frequencies: Quantity) -> str:
+    """From the first to the last, such as `1 kHz to 10 MHz`."""
     return f"{_text(frequencies[0], 'Hz')} to {_text(frequencies[-1], 'Hz')}"
