@@ -48,7 +48,7 @@ def demodulate_beats(
     if equalizer:
         notes.append(_response_note(equalizer, demodulator))
     removed = None
-    if pickup and not _harmonic_on_carrier(beat) and (less_pickup := find_pickup(converter, channels[0])):
+    if pickup and not _harmonic_on_carrier(beat) and (less_pickup := find_pickup(demodulator, channels[0])):
         converter, removed = less_pickup, less_pickup.pickup
     if drive:
         converter = less_drive = LessDrive(converter, demodulator, drive, channels[0])

@@ -16,11 +16,13 @@ def decimate(values: np.ndarray, factor: int) -> np.ndarray:
     frames = values[..., : count * factor].reshape(*values.shape[:-1], count, factor)
     # One matrix product does the work of every polyphase branch.
     branches = _branches(factor).astype(values.real.dtype) @ np.swapaxes(frames, -1, -2)
-    outputs = max(count - TAPS + 1, 0)
-    total = branches[..., 0, :outputs].copy()
-    for tap in range(1, TAPS):
-        total += branches[..., tap, tap : tap + outputs]
-    return total
+    shifted = np.lib.stride_tricks.sliding_window_view(branches, max(count - TAPS + 1, 0), axis=-1)
+    return np.trace(shifted, axis1=-3, axis2=-2)  # each branch is one output later than the last
+
+
+def cell_means(values: np.ndarray, size: int) -> np.ndarray:
+    """The mean of each `size` values, without any that are left over. A product is faster than NumPy's `mean`."""
+    return values[: values.size // size * size].reshape(-1, size) @ np.full(size, 1 / size, values.dtype)
 
 
 @lru_cache(maxsize=8)

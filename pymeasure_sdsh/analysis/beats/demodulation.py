@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft, special
@@ -13,7 +14,7 @@ from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
 from pymeasure_sdsh.analysis.beats.response import Equalizer
 from pymeasure_sdsh.analysis.beats.screening import CELL, count_clipped
 from pymeasure_sdsh.analysis.beats.survey import Survey
-from pymeasure_sdsh.analysis.beats.welch import ROWS
+from pymeasure_sdsh.analysis.beats.welch import CACHED, ROWS
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.records import Channel
@@ -29,7 +30,6 @@ _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circu
 BATCH = 1 << 21
 """Input samples for one task."""
 _SLOW_RATE = 20e6  # below it a task is half as long: the phase then often needs float64, which takes twice the memory
-_CACHED = 1 << 19  # few calls, since threads contend for the interpreter between them
 _MAX_BLOCK = 1 << 22
 _READING = threading.Lock()
 
@@ -122,14 +122,15 @@ class Demodulator(Converted):
         """The time of the first output."""
 
         bins = fft.ifftshift(np.arange(-self._kept // 2, self._kept // 2))
-        self._iq, self._wanted, self._offsets, self._gains = beat.iq, [], [], []
+        self._iq, self._runs, self._offsets, self._gains = beat.iq, [], [], []
         for line, shift in zip(lines, self._shifts, strict=True):
             # Bins that a real signal lacks lie where the filter has closed, so any bin can stand in for them.
-            self._wanted.append((shift + bins) % self._size if beat.iq else np.clip(shift + bins, 0, self._size // 2))
+            self._runs.append(_runs((shift + bins) % (self._size if beat.iq else self._size // 2 + 1)))
             self._offsets.append((shift + bins) * step - line.carrier)
             edge = special.erfc((np.abs(self._offsets[-1]) - (self.band + stop) / 2) / sigma / 2**0.5) / 2
             scale = self._kept / self._size / math.sqrt(line.power / (1 if beat.iq else 2))
             self._gains.append((edge * scale).astype(np.complex64))
+        self._first: Baseband | None = None
         if equalizer:
             for index in range(len(beats)):
                 self.correct(index, lambda offset: equalizer.inverse(np.clip(offset, -stop, stop)))
@@ -146,8 +147,16 @@ class Demodulator(Converted):
         starts = range(0, max(count - size // 2, 1), size)
         return (range(first, count if first == starts[-1] else first + size) for first in starts)
 
+    def first_batch(self, channel: Channel) -> Baseband:
+        """That of the first detector. It is kept for the next call of `baseband` that asks for it."""
+        self._first = self.baseband(0, channel, 0, next(self.batches()))
+        return self._first
+
     def baseband(self, index: int, channel: Channel, segment: int, blocks: range) -> Baseband:
         """The phase and amplitude of some `blocks` of a segment. `index` is that of the channel's beat."""
+        if (index, segment, blocks.start) == (0, 0, 0) and (first := self._first):
+            self._first = None
+            return first
         start, margin = blocks.start * self._hop, self._kept // _MARGIN
         wanted = (len(blocks) - 1) * self._hop + self._size
         samples, clipped, inspected = self._read(channel, segment, start, min(start + wanted, self._available))
@@ -159,10 +168,12 @@ class Demodulator(Converted):
         turns = np.array([block * self._hop * self._shifts[index] % self._size for block in blocks]) / self._size
         mixers = (2 * np.pi * ((turns + self._first_turns[index]) % 1)).astype(np.float32)[:, None]
         phase, amplitude = np.empty((2, len(blocks), self._kept - 2 * margin), np.float32)
-        group = max(_CACHED // self._size, ROWS)
-        for rows in (slice(first, first + group) for first in range(0, len(blocks), group)):
-            bins = transform(frames[rows].astype(kind), overwrite_x=True).take(self._wanted[index], 1, mode="clip")
-            bins *= self._gains[index]
+        group = max(CACHED // (ROWS * self._size), 1) * ROWS
+        for rows in (slice(row, row + group) for row in range(0, len(blocks), group)):
+            whole = transform(frames[rows].astype(kind), overwrite_x=True)
+            bins = np.empty((len(whole), self._kept), np.complex64)
+            for source, target in self._runs[index]:
+                np.multiply(whole[:, source], self._gains[index][target], out=bins[:, target])
             values = fft.ifft(bins, overwrite_x=True)[:, margin:-margin]
             np.subtract(angle(values, np.abs(values, out=amplitude[rows])), mixers[rows], out=phase[rows])
         valid = slice(self.outputs - blocks.start * phase.shape[1])
@@ -172,7 +183,7 @@ class Demodulator(Converted):
         """Samples at the rate of the FFTs, and how many of how many codes are clipped."""
         factor, parts, clipped, inspected = self._factor, [], 0, 0
         extra = decimation.TAPS - 1 if factor > 1 else 0
-        piece = stop - start if factor == 1 else max(_CACHED // factor, 8 * extra)
+        piece = stop - start if factor == 1 else max(CACHED // factor, 8 * extra)
         for first in range(start, stop, piece):
             codes, count = read_codes(channel, segment, first * factor, (min(first + piece, stop) + extra) * factor)
             clipped, inspected = clipped + count, inspected + codes.size
@@ -187,6 +198,12 @@ def read_codes(channel: Channel, segment: int, start: int, stop: int) -> tuple[n
     with _READING:
         codes = channel.read(segment, start, stop)
     return codes, count_clipped(codes, channel, start)
+
+
+def _runs(wanted: np.ndarray) -> list[tuple[slice, slice]]:
+    """Each run of consecutive `wanted` bins, and its place among them. Slices are quicker to copy than indices."""
+    edges = [0, *(1 + np.flatnonzero(np.diff(wanted) != 1)), wanted.size]
+    return [(slice(wanted[start], wanted[stop - 1] + 1), slice(start, stop)) for start, stop in pairwise(edges)]
 
 
 def _too_short(beat: Survey, samples: int, band: float, narrowed: bool) -> str:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted
+from pymeasure_sdsh.analysis.beats.decimation import cell_means
+from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted, Demodulator
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
 from pymeasure_sdsh.analysis.measured import Excerpt, Pickup
+from pymeasure_sdsh.analysis.regression import complex_slope
 from pymeasure_sdsh.records import Channel
 
 _CELL = 32  # samples whose phase and amplitude are averaged, so that noise does not bend the arc
@@ -16,6 +18,7 @@ _SCANNED_CELLS = 4096
 _MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
 _MAX_ERROR_OF_STRONG = 0.025  # for a line of ten times that, whose removal still gains far more than it risks
 _HOPELESS_ERROR = 0.15  # at any step: further steps do not bring it down far enough
+_SETTLED = 0.3  # of the centre's error: steps that are smaller no longer change what the fit knows
 _SIGMAS = 5
 _LEAST_EFFECT = 0.015  # in the phase's gain, rms: a weaker line is not worth removing
 _MAX_SHARE = 0.7  # of the beat: near a stronger line, the measured phase no longer follows the beat's
@@ -59,9 +62,9 @@ class LessPickup(Converted):
         return replace(raw, phase=unwrap(angle(values, amplitude)) + frame, amplitude=amplitude)
 
 
-def find_pickup(converter: Converted, channel: Channel) -> LessPickup | None:
+def find_pickup(demodulator: Demodulator, channel: Channel) -> LessPickup | None:
     """A converter that removes the line, if the record's first stretch shows one and determines it."""
-    first = converter.baseband(0, channel, 0, next(converter.batches()))
+    first = demodulator.first_batch(channel)
     try:
         circle = fit_circle(first)
     except NotDetermined:
@@ -70,7 +73,7 @@ def find_pickup(converter: Converted, channel: Channel) -> LessPickup | None:
     if circle.effect < _LEAST_EFFECT or share < _SIGMAS * circle.error:
         return None
     phase = first.phase - np.linspace(0, circle.turn, first.phase.size)
-    return LessPickup(converter, Pickup(share, Excerpt(converter.rate, phase, first.amplitude)))
+    return LessPickup(demodulator, Pickup(share, Excerpt(demodulator.rate, phase, first.amplitude)))
 
 
 def fit_circle(baseband: Baseband) -> Circle:
@@ -78,10 +81,7 @@ def fit_circle(baseband: Baseband) -> Circle:
     count = baseband.phase.size // _CELL
     if count < _LEAST_CELLS:
         raise NotDetermined
-    phase, amplitude = (
-        values[: count * _CELL].reshape(count, _CELL).mean(axis=1).astype(float)
-        for values in (baseband.phase, baseband.amplitude)
-    )
+    phase, amplitude = (cell_means(values, _CELL).astype(float) for values in (baseband.phase, baseband.amplitude))
     time = (np.arange(count) + 0.5) * _CELL / baseband.phase.size - 0.5
     stride = -(-count // _SCANNED_CELLS)
     points = amplitude * np.exp(1j * phase)
@@ -100,9 +100,10 @@ def _scanned(points: np.ndarray, time: np.ndarray) -> Circle:
     """|z|² is linear in the centre. Three transforms give that regression for every turn at once."""
     size, power = fft.next_fast_len(8 * points.size), np.abs(points) ** 2
     cross, mean, square = (fft.fft(v, size) / points.size for v in ((power - power.mean()) * points, points, points**2))
-    spread, skew = power.mean() - np.abs(mean) ** 2, square[2 * np.arange(size) % size] - mean**2
-    centres = (cross * spread - cross.conj() * skew) / np.maximum(spread**2 - np.abs(skew) ** 2, 1e-300)
-    best = np.argmax((centres.conj() * cross).real)
+    centres, explained = complex_slope(
+        cross, power.mean() - np.abs(mean) ** 2, square[2 * np.arange(size) % size] - mean**2
+    )
+    best = np.argmax(explained)
     turn = 2 * np.pi * fft.fftfreq(size, time[1] - time[0])[best]
     centre = centres[best] * np.exp(-1j * turn * time[0])
     return Circle(centre, float(np.abs(points - centre * np.exp(1j * turn * time)).mean()), turn)
@@ -124,9 +125,10 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
         step = covariance @ (design.T @ (distance[kept] - radius)) / variance
         centre, turn = centre + complex(*step[:2]), turn + step[2]
         error = np.sqrt(covariance[0, 0] + covariance[1, 1]) / radius
-        if error > _HOPELESS_ERROR:
+        move = np.hypot(*step[:2]) / radius
+        if error > _HOPELESS_ERROR or (move < _SETTLED * error and error > 2 * tolerance * _MAX_ERROR_OF_STRONG):
             raise NotDetermined
-        if np.hypot(*step[:2]) < 0.03 * _MAX_ERROR * radius:
+        if move < 0.03 * _MAX_ERROR:
             break
     else:
         raise NotDetermined

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.beats.decimation import cell_means
 from pymeasure_sdsh.analysis.beats.survey import extremes
 from pymeasure_sdsh.records import Channel
 
@@ -76,9 +77,8 @@ def _next(codes: np.ndarray, code: np.generic, side: int) -> np.generic:
 
 def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
     """Overwrite spoilt stretches of `phase` with NaN. `amplitude` is the envelope, near 1."""
-    starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)
-    sizes = np.diff(starts, append=phase.size)
-    level = _cell_means(amplitude, starts) ** 2
+    starts = np.arange(0, max(phase.size - CELL + 1, 1), CELL)  # the last cell takes what is left over
+    level = np.append(cell_means(amplitude[: starts[-1]], CELL), amplitude[starts[-1] :].mean()) ** 2
     dark = level < np.clip(_DARK_SNR / snr, *_DARK_LIMITS)
     jumped = np.zeros(starts.size, bool)
     if starts.size > 1 and not dark.all():
@@ -89,7 +89,7 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
         jumped = largest > np.clip(_JUMP_RATIO * _usual(largest, dark) * allowance, *_JUMP_LIMITS)
         # A slower jump hides among single steps, and shows between the means of cells.
-        means = _cell_means(phase, starts)[:-1]
+        means = cell_means(phase[: starts[-1]], CELL)
         for lag, least in ((1, 0.05), (8, 0.7)):
             if means.size > 32 * lag:
                 moves, unlit = means[lag:] - means[:-lag], dark[: means.size - lag]
@@ -99,7 +99,7 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
     near_dark = _widen(dark, 2)
     spoilt = _widen(jumped, 2) | near_dark
     if spoilt.any():
-        phase[np.repeat(spoilt, sizes)] = np.nan
+        phase[np.repeat(spoilt, np.diff(starts, append=phase.size))] = np.nan
     places = np.clip((10 * np.log10(level[~near_dark]) - _LEVELS[0]) * 4, 0, _LEVELS.size - 1).astype(int)
     return Faults(
         cells=starts.size,
@@ -116,7 +116,7 @@ def curvatures(phase: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
     """
     size = phase.size // (_CURVATURE_CELL * _CURVATURE_CELLS) * _CURVATURE_CELL * _CURVATURE_CELLS
     angle, level = (
-        values[:size].reshape(-1, _CURVATURE_CELLS, _CURVATURE_CELL).mean(axis=2, dtype=float)
+        cell_means(values[:size], _CURVATURE_CELL).astype(float).reshape(-1, _CURVATURE_CELLS)
         for values in (phase, amplitude)
     )
     clean = np.isfinite(angle).all(axis=1)
@@ -125,12 +125,6 @@ def curvatures(phase: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
     angle -= time * (angle * time).sum(axis=1, keepdims=True) / (time**2).sum(axis=1, keepdims=True)
     design = np.stack([time**0, time, angle, angle**2 / 2], axis=2)
     return (np.linalg.pinv(design) @ np.log(np.maximum(level[clean], 1e-6))[..., None])[:, 3, 0]
-
-
-def _cell_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The last cell takes what is left over. A matrix product sums the others several times faster than NumPy does."""
-    whole = values[: starts[-1]].reshape(-1, CELL) @ np.full(CELL, 1 / CELL, values.dtype)
-    return np.append(whole, values[starts[-1] :].mean())
 
 
 def _usual(values: np.ndarray, dark: np.ndarray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """One pass over a record: demodulate, screen and accumulate, in bounded memory."""
 
-import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,7 +14,9 @@ from pymeasure_sdsh.analysis.measured import Excerpt, Quadratures
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
-_THREADS = min(os.cpu_count() or 1, 3)  # the one thread that accumulates keeps up with no more
+_THREADS = 3  # the one that accumulates keeps up with no more; on two cores, one is always ready while another waits
+_KEPT_BYTES = 31 << 20
+"""Once so large a block has been freed, glibc keeps smaller ones for reuse. Fresh pages cost a tenth of a pass."""
 _RUN = 32 * LENGTH
 _WANDER_STEP = 4096  # samples over which the beat's frequency is averaged, so that its noise is not taken for wander
 _LEAST_WANDER = 0.01  # of the band: the filter is still flat so far beyond it
@@ -86,6 +87,7 @@ def stretches(channels: Sequence[Channel], demodulator: Converted, screened: boo
                     yield ahead.popleft()
         yield from ahead
 
+    np.empty(_KEPT_BYTES, np.uint8)
     pool = ThreadPoolExecutor(_THREADS, "sdsh-demodulation")
     try:
         position, last = 0, np.zeros((len(channels), 1))

@@ -1,5 +1,7 @@
 """Welch's estimate of a stream, at one resolution and at many."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
@@ -11,6 +13,8 @@ FIRST_BIN = 4
 """Removing a parabola takes power from the bins below."""
 ROWS = 4
 """SciPy transforms this many rows at once, for little more than the cost of one."""
+CACHED = 1 << 19
+"""Samples for one call: they stay in the cache, yet threads seldom contend for the interpreter between calls."""
 _TREND_BINS = 1024  # the window's leakage falls as the cube of the bin's number
 _FACTOR = 16
 _PLENTY = 1000  # segments, beyond which overlapping them is not worth twice the work
@@ -38,8 +42,8 @@ class Welch:
         self._overlaps = np.array([squares[lag:] @ squares[: max(length - lag, 0)] for lag in (0, hop, 2 * hop)])
         self._overlaps /= squares.sum() ** 2
         time = np.linspace(-1, 1, length)
-        self._trends = np.linalg.qr(np.stack([window, window * time, window * time**2], 1))[0].T.copy()
-        self._trend_bins = fft.rfft(self._trends)[:, :_TREND_BINS].astype(np.complex64)
+        trends = np.stack([window, window * time, window * time**2])
+        self._trends = np.linalg.inv(np.linalg.cholesky(trends @ trends.T)) @ trends  # orthonormal
         self._window = window
         self._exact = (window, self._trends)  # a stream may change from float32 to float64 and back
         self._pending: list[np.ndarray] = []
@@ -66,7 +70,7 @@ class Welch:
             self._window, self._trends = (exact.astype(values.dtype) for exact in self._exact)
         segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
         segments = segments[:, : segments.shape[1] // multiple * multiple]
-        group = max(LENGTH // self._length, 1) * ROWS
+        group = max(CACHED // (ROWS * self._length * len(values)), 1) * ROWS
         for first in range(0, segments.shape[1], group):
             self._accumulate(segments[:, first : first + group] * self._window)
         self._pending = [values[:, segments.shape[1] * self._hop :].copy()]
@@ -85,6 +89,10 @@ class Welch:
     def density(self) -> np.ndarray:
         return self.sums * self._scale / self.count
 
+    @cached_property
+    def _trend_bins(self) -> np.ndarray:
+        return fft.rfft(self._exact[1])[:, :_TREND_BINS].astype(np.complex64)
+
     def _accumulate(self, segments: np.ndarray) -> None:
         trends = segments @ self._trends.T
         clean = np.isfinite(trends).all(axis=(0, 2))
@@ -98,9 +106,8 @@ class Welch:
             segments, trends = segments[:, clean], trends[:, clean]
         if not slices.size:
             return
-        if (
-            segments.dtype == np.float32
-        ):  # so small a trend reaches only the lowest bins, and is cheaper to take off there
+        if segments.dtype == np.float32:
+            # So small a trend reaches only the lowest bins, and is cheaper to take off there.
             bins = fft.rfft(segments, overwrite_x=True)
             bins[..., :_TREND_BINS] -= trends @ self._trend_bins
         else:

@@ -11,6 +11,7 @@ from scipy import fft
 
 from pymeasure_sdsh.analysis.bins import Bins, gain, log_labels
 from pymeasure_sdsh.analysis.measured import Excerpt, MeasuredSpectrum, Quadratures
+from pymeasure_sdsh.analysis.regression import complex_slope
 
 _LEAST_EXCESS, _LEAST_BANDS = 1.5, 2  # of the amplitude over its floor, in fifths of a decade: less holds no path
 _SAMPLES_PER_DELAY = 64  # the resolution of τ₂, where the record has it
@@ -117,9 +118,7 @@ def _scan(amplitude: np.ndarray, delayed: np.ndarray, now: np.ndarray) -> np.nda
         return fft.ifft(first.conj() * second)[:lags][::-1].conj() / delayed.size
 
     cross, centre = mean(amplitude - amplitude.mean(), 1), mean(1.0, 1)
-    spread, skew = 1 - np.abs(centre) ** 2 + 1e-9, mean(1.0, 2) - centre**2
-    field = (cross * spread - cross.conj() * skew) / np.maximum(spread**2 - np.abs(skew) ** 2, 1e-300)
-    return 2 * (field.conj() * cross).real
+    return complex_slope(cross, 1 - np.abs(centre) ** 2 + 1e-9, mean(1.0, 2) - centre**2)[1]
 
 
 def _fit(amplitude: np.ndarray, theta: np.ndarray, simpler: np.ndarray) -> tuple[float, float, float, float]:
