@@ -1,7 +1,9 @@
 """The calibrations of an analysis: those that the settings name, or else those that a record has stored."""
 
+import hashlib
 from dataclasses import replace
 
+from pymeasure_sdsh import records
 from pymeasure_sdsh.analysis import checks
 from pymeasure_sdsh.analysis.beats.channels import Beats, find_beats
 from pymeasure_sdsh.analysis.beats.spectrum import measure_beat
@@ -12,16 +14,17 @@ from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import AnalysisError, InputError
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import Record, open_record, read_response
+from pymeasure_sdsh.records import Record, open_record
 
 
 class Calibration:
-    """Reads each of the settings' files once, however many records are analysed."""
+    """Reads each of the settings' files, and fits each background, once, however many records are analysed."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._response = read_response(settings.response) if settings.response else None
+        self._response = records.read_response(settings.response) if settings.response else None
         self._background: FittedSpectrum | None = None
+        self._fingerprint = b""
 
     def refuse_for(self, what: str, but: str = "") -> None:
         """A calibration that `what` the record holds would pass over in silence is refused."""
@@ -46,11 +49,11 @@ class Calibration:
                 rate = self.settings.sample_rate
                 with open_record(self.settings.background, sample_rate=rate, progress=progress) as bypassed:
                     self._background = self._fitted(bypassed, record, beats, progress)
-            return with_background(measured, self._background)
-        if record.background:
-            bypassed = replace(record, channels=record.background)
-            return with_background(measured, self._fitted(bypassed, record, beats, progress))
-        return measured
+        elif record.background and (fingerprint := _fingerprint(record)) != self._fingerprint:
+            self._background = self._fitted(replace(record, channels=record.background), record, beats, progress)
+            self._fingerprint = fingerprint
+        applies = self.settings.background or record.background
+        return with_background(measured, self._background) if applies and self._background else measured
 
     def _fitted(self, bypassed: Record, record: Record, beats: Beats, progress: Progress) -> FittedSpectrum:
         """The background must go through the same corrections as the measurement, or it would hold more than that."""
@@ -70,3 +73,16 @@ class Calibration:
         return fit_background(
             replace(measured, warnings=tuple(checks.of_samples(bypassed, own, demodulation, measured)))
         )
+
+
+def _fingerprint(record: Record) -> bytes:
+    """Of a stored background and all that its fit depends on. A bench copies the same one into each repeat."""
+    names = [channel.name for channel in record.channels]
+    digest = hashlib.sha256(repr((record.background, names, record.drive_channel, record.rf_frequency_hz)).encode())
+    if record.response:
+        digest.update(record.response.frequency.tobytes() + record.response.gain.tobytes())
+    for channel in record.background:
+        for segment in range(channel.segments):
+            for codes in channel.blocks(segment):
+                digest.update(codes.tobytes())
+    return digest.digest()

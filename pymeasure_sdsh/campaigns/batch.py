@@ -16,7 +16,6 @@ from pymeasure_sdsh.errors import Aborted, InputError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.procedures import AnalyzeProcedure, run
 from pymeasure_sdsh.progress import Progress, silent
-from pymeasure_sdsh.records import is_record
 from pymeasure_sdsh.results import summarize
 
 CONNECT_SECONDS = 10.0
@@ -55,6 +54,8 @@ def run_number(record: Path) -> int | None:
 
 def find_records(folder: Path, out: Path) -> Iterator[tuple[Path, list[Path]]]:
     """The records in and below a folder, each with its result's stem. A campaign's run keeps its records together."""
+    from pymeasure_sdsh.records import is_record  # it imports every reader
+
     paths = sorted(folder.iterdir())
     records, runs = [path for path in paths if is_record(path)], dict[str, dict[int, Path]]()
     if (folder / MANIFEST).is_file():

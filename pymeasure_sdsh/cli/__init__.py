@@ -30,13 +30,15 @@ COMMANDS = (
 
 
 class _PlainSwitches(TyperCommand):
-    """Typer's help shows `<bool>` beside a switch, as if it took a value."""
+    """Typer's help shows `<bool>` beside a switch, as if it took a value, and `<list[Path]>` beside an argument."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         parameters: list[Any] = super().get_params(ctx)
         for parameter in parameters:
             if getattr(parameter, "is_flag", False):
                 parameter.metavar = ""
+            elif parameter.param_type_name == "argument":
+                parameter.display_type = lambda ctx: ""
         return parameters
 
 

@@ -9,7 +9,7 @@ import typer
 
 from pymeasure_sdsh.cli.console import LIMIT_NOT_MET, print_error, print_lines, print_result, progress_bar
 from pymeasure_sdsh.cli.options import OUT, Out, Overwrite, given, with_analysis_options
-from pymeasure_sdsh.cli.startup import import_pymeasure_lightly
+from pymeasure_sdsh.cli.startup import import_libraries_lightly
 from pymeasure_sdsh.errors import InputError
 
 
@@ -35,7 +35,7 @@ def analyze(
     **options: Any,
 ) -> None:
     """Analyse stored records, each by itself."""
-    import_pymeasure_lightly()
+    import_libraries_lightly()
     from pymeasure_sdsh.campaigns import batch
     from pymeasure_sdsh.campaigns.reanalysis import Reanalysis
     from pymeasure_sdsh.procedures import AnalyzeProcedure

@@ -1,4 +1,4 @@
-"""Importing pint and PyMeasure without the libraries that they load in case they are needed."""
+"""Importing pint, PyMeasure and SciPy without the libraries that they load in case they are needed."""
 
 import sys
 from importlib import import_module
@@ -7,6 +7,8 @@ from typing import Any
 
 _OPTIONAL = ("dask", "IPython", "cloudpickle", "zmq")
 """pint looks for Dask's arrays, and PyMeasure for notebooks and for its Worker's port. Both do without them."""
+_UNUSED_IN_NUMPY = ("f2py", "testing")
+"""SciPy copies NumPy's whole namespace, which would import these."""
 
 
 class _Deferred(ModuleType):
@@ -20,12 +22,14 @@ class _Deferred(ModuleType):
         return getattr(import_module(self.__name__), name)
 
 
-def import_pymeasure_lightly() -> None:
+def import_libraries_lightly() -> None:
     """For a command that runs our Procedures without PyMeasure's Worker or Results, the only users of pandas.
 
-    This saves a quarter of a second, and twice that where IPython is installed. Afterwards, each of these libraries
+    This saves a third of a second, and twice that where IPython is installed. Afterwards, each of these libraries
     can be imported as usual.
     """
+    for name in _UNUSED_IN_NUMPY:
+        vars(import_module("numpy")).setdefault(name, _Deferred(f"numpy.{name}"))
     stand_ins: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"pandas": _Deferred("pandas")}
     stand_ins = {name: module for name, module in stand_ins.items() if name not in sys.modules}
     sys.modules.update(stand_ins)  # None makes an import fail, as if the library were not installed

@@ -121,6 +121,20 @@ def test_a_background_is_subtracted_whether_named_or_stored(tmp_path):
     assert np.interp(2e5, named.spectrum.frequency.m, term) == pytest.approx(1e-10 / 1.16 / 4, rel=0.05)
 
 
+def test_repeats_share_a_stored_background_only_if_it_is_the_same():
+    reads = []
+
+    def stored(samples, seed):
+        channel = record(samples).channels[0]
+        watched = replace(channel, read=lambda *place: reads.append(seed) or channel.read(*place))
+        return record(noisy() + 0.01 * QUIET.detector(seed), background=(watched,))
+
+    with pytest.raises(SdshError) as refusal:
+        analyze([stored(bypassed(), 3), stored(bypassed(), 4), stored(QUIET.detector(), 5)])
+    assert refusal.value.code == "bad-background" and "record 3" in str(refusal.value)
+    assert reads.count(4) == 1 < reads.count(3)
+
+
 def test_a_spur_that_the_background_has_too_is_not_the_lasers():
     tone = 3e-3 * np.sin(2 * np.pi * 1.5e5 * QUIET.time)
     empty = np.cos(2 * np.pi * QUIET.carrier * QUIET.time + tone) + QUIET.detector(2)

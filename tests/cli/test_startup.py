@@ -11,7 +11,7 @@ from pymeasure_sdsh import __version__
 from pymeasure_sdsh.cli import COMMANDS
 
 UNNEEDED = ("dask", "filelock", "h5py", "IPython", "matplotlib", "pandas", "pyqtgraph", "pyvisa", "qtpy", "zmq")
-UNNEEDED += ("scipy.stats", "sklearn")
+UNNEEDED += ("numpy.f2py", "numpy.testing", "scipy.stats", "sklearn")
 UNNEEDED += tuple(f"pymeasure_sdsh.{name}" for name in ("instruments", "procedures.measure", "results.curves", "toml"))
 ANALYSIS = """
 import atexit, sys
@@ -22,6 +22,8 @@ def report():
     print("Imported:", *sys.modules)
     from pymeasure.experiment import Results
     print("Rows:", len(Results.load("sdsh-results/beat.csv").data))
+    from numpy import testing
+    testing.assert_allclose(1, 1)
 
 main()
 """
@@ -43,7 +45,7 @@ def test_the_version(sdsh):
 @pytest.mark.parametrize("command", [(), *((command.__name__,) for command in COMMANDS)])
 def test_switches_show_no_type(sdsh, command):
     status, output, _ = sdsh(*command, "--help")
-    assert status == 0 and "--help" in output and "bool" not in output
+    assert status == 0 and "--help" in output and "bool" not in output and "Path" not in output
 
 
 def test_a_message_names_the_option(sdsh, tmp_path):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from pymeasure_sdsh.analysis.beats.demodulation import BATCH, Baseband, Converted, read_codes
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
@@ -86,5 +85,6 @@ def _filter(size: int, factor: int, carrier: float) -> np.ndarray:
         return width * np.sinc(width * lags) * np.exp(-2j * np.pi * centre * lags)
 
     bands = [(0, 2 * band, 1), (0.5, 1 - 2 * stop, 1), (-2 * carrier, band, 1e5), (-carrier, band / 20, 1e5)]
-    normal = linalg.toeplitz(sum(weight * integral(centre, width, lags) for centre, width, weight in bands))
+    both_ways = sum(weight * integral(centre, width, np.arange(1 - size, size)) for centre, width, weight in bands)
+    normal = np.take(both_ways, lags[:, None] - lags + size - 1)
     return np.linalg.solve(normal + 1e-9 * np.eye(size), integral(0, 2 * band, lags - (size - 1) / 2))
