@@ -1,7 +1,7 @@
 """The files that people type (benches, scenarios, plans): strict models, quantities with units, plain errors."""
 
-import codecs
 import difflib
+import json
 import locale
 import re
 import tomllib
@@ -168,7 +168,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than 1 MB, so it is not a file of settings. Check the path.")
     try:
-        text, code_page = data.decode(_encoding(data)), None
+        text, code_page = data.decode(json.detect_encoding(data)), None  # UTF-8, UTF-16 or UTF-32
     except UnicodeDecodeError:
         code_page = _code_page()
         text = data.decode(code_page, "replace")
@@ -203,16 +203,6 @@ def _code_page() -> str:
     """The one in which a Windows editor on this computer saves. Elsewhere it is taken to be the western one."""
     own = locale.getencoding()
     return own if re.fullmatch(r"cp\d{3,4}", own) else "cp1252"
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in data[:2]:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
 
 
 def _hint(text: str, error: str) -> str:

@@ -1,4 +1,4 @@
-"""The codes of the errors and warnings about a file. The manual's page on files gives each one's cure."""
+"""The codes of the errors and warnings about a file. The manual's pages on files and traces give their cures."""
 
 from enum import StrEnum
 
@@ -21,6 +21,9 @@ class Code(StrEnum):
     AMBIGUOUS = "file-ambiguous"
     BAD_ROW = "bad-row"
     BAD_RESPONSE = "bad-response-file"
+    NO_TRACE = "no-trace"
+    TRACE_AMBIGUOUS = "trace-ambiguous"
+    TRACE_UNEVEN = "trace-uneven"
 
     # Warnings
     AVERAGED = "scope-averaged"
@@ -31,3 +34,4 @@ class Code(StrEnum):
     LEFT_OUT = "data-left-out"
     JOINED = "blocks-joined"
     VOLTS_DOUBTFUL = "volts-doubtful"
+    TRACE_LEVEL_UNIT = "trace-level-unit"

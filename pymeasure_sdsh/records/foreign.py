@@ -9,7 +9,6 @@ from pymeasure_sdsh.records.readers.text import reader as text
 from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
 from pymeasure_sdsh.records.readers.text.header import is_result
 from pymeasure_sdsh.records.record import Record
-from pymeasure_sdsh.records.traces.codes import Code as TraceCode
 
 
 def read_any(source: Source, head: bytes, raw_type: str | None) -> Record:
@@ -38,17 +37,16 @@ def read_any(source: Source, head: bytes, raw_type: str | None) -> Record:
 
 def _read_text(source: Source, head: bytes) -> Record:
     """A text file is a trace if the user or the file says so."""
-    start = decode(head)
-    if is_result(start) or source.kind not in (None, "trace"):
+    if is_result(decode(head)) or source.kind not in (None, "trace"):
         return text.read(source)
     if source.kind == "trace":
         return traces.read_traces(source)
     no_trace = None
-    if traces.is_trace(start):
+    if traces.is_trace(head):
         try:
             return traces.read_traces(source)
         except InputError as error:
-            if error.code != TraceCode.NO_TRACE:
+            if error.code != Code.NO_TRACE:
                 raise
             no_trace = error  # an analyser's header may stand above samples in time too
     try:

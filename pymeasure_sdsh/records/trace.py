@@ -6,14 +6,13 @@ from enum import StrEnum
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.units import si
 
 FEWEST_POINTS = 50
 """Fewer points cannot show a line, its wings and the floor."""
 MOST_POINTS = 5_000_000
 """A trace is held in memory."""
-UNEVEN = "trace-uneven"
-"""The code of the error for frequencies that are not evenly spaced."""
 FINISHED = "If it is another instrument's finished noise spectrum, it needs no analysis: `sdsh compare` draws it."
 _ROUNDING = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
 
@@ -72,7 +71,7 @@ class Trace:
             raise InputError(
                 f"The trace's frequencies are not evenly spaced (see {si(worst, 'Hz', 7)}). Save one sweep on a linear "
                 f"axis, with all its rows and digits. {FINISHED}",
-                code=UNEVEN,
+                code=Code.TRACE_UNEVEN,
             )
         object.__setattr__(self, "frequency_hz", even)
         object.__setattr__(self, "level_db", level)

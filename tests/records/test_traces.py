@@ -71,7 +71,7 @@ def test_an_export_gives_its_points_and_settings(tmp_path, name):
     np.testing.assert_allclose(trace.level_db, DB, atol=1e-6)
     assert [trace.rbw_hz, trace.detector, trace.averaging] == stated
     assert not trace.hold and not record.warnings
-    assert is_trace(text) or name == "rigol scope"
+    assert is_trace(text.encode()) or name == "rigol scope"
 
 
 def test_each_trace_of_a_file_has_its_own_settings(tmp_path):
@@ -82,8 +82,8 @@ def test_each_trace_of_a_file_has_its_own_settings(tmp_path):
 
 
 def test_bare_columns_are_read_but_not_recognised(tmp_path):
-    assert not is_trace(rows("{}, {}"))
-    assert not is_trace("Time (s),Frequency (Hz)\n" + rows("{},{}", np.arange(101) / 10, F))
+    assert not is_trace(rows("{}, {}").encode())
+    assert not is_trace(b"Time (s),Frequency (Hz)\n" + rows("{},{}", np.arange(101) / 10, F).encode())
     np.testing.assert_allclose(read(tmp_path, rows("{}, {}", y=DB + 107)).traces[0].level_db, DB + 107)
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.headings import hertz
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.trace import Averaging, Detector
-from pymeasure_sdsh.records.traces.codes import Code
 from pymeasure_sdsh.records.traces.levels import is_level_unit
 
 _RBW = r"rbw|res(?:olution|\.)? ?(?:bw|band ?width)"
@@ -70,9 +70,7 @@ class Header:
         return [cell.strip('" ') for cell in re.split(r"[;\t]|,(?!\d)|(?<!\d),", line)]
 
     def number(self, key: str) -> float | None:
-        text = self.setting(key) or ""
-        value = cells.number(text, ".")
-        return cells.number(text, ",") if value is None else value
+        return cells.any_number(self.setting(key) or "")
 
     @property
     def rbw_hz(self) -> float | None:
@@ -83,7 +81,7 @@ class Header:
         if point is not None and comma is not None and point != comma and "," in match[1]:
             raise InputError(
                 f"its RBW, {text!r}, is ambiguous: the comma may be decimal or may group thousands.",
-                code=Code.AMBIGUOUS,
+                code=Code.TRACE_AMBIGUOUS,
             )
         unit = match[2] or "Hz"
         value = comma if point is None else point

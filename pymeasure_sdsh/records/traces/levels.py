@@ -6,9 +6,9 @@ import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.headings import hertz
 from pymeasure_sdsh.records.trace import FINISHED, Trace
-from pymeasure_sdsh.records.traces.codes import Code
 
 _SQUARED = r"(?:\*\*2|\^2|2)"
 _VOLTS = r"[mµμunp]?(?:v|volts?)(?:[ _]?(?:rms|pk|peak))?"
@@ -34,7 +34,7 @@ def frequencies(values: np.ndarray, unit: str) -> np.ndarray:
         raise InputError(
             f"its first column has no unit and ends at {values[-1]:g}, which is too low for a beat's frequency in "
             "hertz. If it is a trace, put a line of headings above it, such as 'Frequency (MHz),Level (dBm)'.",
-            code=Code.AMBIGUOUS,
+            code=Code.TRACE_AMBIGUOUS,
         )
     return values
 
@@ -59,11 +59,11 @@ def trace_from(
             "The trace's levels are linear and have no known unit. They were taken as power; if they are volts, the "
             "result is wrong. Name the unit in the column's heading, as in 'Level (W)' or 'Level (V)'."
         )
-        warnings.append(Notice(text, Code.LEVEL_UNIT))
+        warnings.append(Notice(text, Code.TRACE_LEVEL_UNIT))
     if factor:
         if finite.min() < 0:
             raise InputError(
-                f"it has negative levels, although their unit is {unit!r}. Correct the unit.", code=Code.AMBIGUOUS
+                f"it has negative levels, although their unit is {unit!r}. Correct the unit.", code=Code.TRACE_AMBIGUOUS
             )
         with np.errstate(divide="ignore"):
             values = factor * np.log10(values)

@@ -10,13 +10,11 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.binary import Source
-from pymeasure_sdsh.records.codes import Code as FileCode
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.readers.text import cells
-from pymeasure_sdsh.records.readers.text.encoding import decode
 from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.trace import MOST_POINTS, Trace
-from pymeasure_sdsh.records.traces.codes import Code
 from pymeasure_sdsh.records.traces.header import Header, is_frequency
 from pymeasure_sdsh.records.traces.levels import frequencies, trace_from
 from pymeasure_sdsh.records.traces.tables import Table, find_tables
@@ -27,10 +25,11 @@ MOST_TRACES = 64
 _SLOWEST_SCOPE = 10.0  # s. LeCroy heads an FFT's frequencies `Time`, and no waveform has so long a step
 
 
-def is_trace(head: str) -> bool:
+def is_trace(head: bytes) -> bool:
     """Whether the start of a text file says that it holds a spectrum."""
+    lines = cells.split_lines(head)
     try:
-        tables = find_tables(_lines(head)[:-1])
+        tables = find_tables(lines[:-1])
         if not tables:
             return False
         table = tables[0]
@@ -38,9 +37,9 @@ def is_trace(head: str) -> bool:
         if header.rbw_hz or headings.hertz(header.x_unit):
             return True
     except InputError:
-        return bool(re.search(r"(?i)\brbw\b|dbm\b", head))  # the reader will name the fault
+        return any(re.search(r"(?i)\brbw\b|dbm\b", line) for line in lines)  # the reader will name the fault
     axes = _axes(table)
-    if axes and head.lstrip('"').startswith("LECROY"):
+    if axes and lines[0].lstrip('"').startswith("LECROY"):
         return bool(np.diff(table.values[:2, axes[0]])[0] > _SLOWEST_SCOPE)
     return bool(axes) and any(
         is_frequency(*header.titles(table.places)[axis]) or headings.hertz(table.units[axis]) for axis in axes[:1]
@@ -52,9 +51,9 @@ def read_traces(source: Source) -> Record:
     if file.size > LARGEST:
         raise InputError(
             f"it is over the limit of {LARGEST // 10**6} MB for a trace. Export a narrower span.",
-            code=FileCode.OVER_LIMIT,
+            code=Code.OVER_LIMIT,
         )
-    tables = find_tables(_lines(decode(file.peek(0, file.size))))
+    tables = find_tables(cells.split_lines(file.peek(0, file.size)))
     if not tables:
         raise InputError(
             "it has no rows of two numbers. A trace has a row for each point: its frequency and level.",
@@ -62,7 +61,7 @@ def read_traces(source: Source) -> Record:
         )
     if sum(table.values.shape[1] - 1 for table in tables) > 2 * MOST_TRACES:
         raise InputError(
-            f"it is over the limit of {MOST_TRACES} traces in a file. Export one trace.", code=FileCode.OVER_LIMIT
+            f"it is over the limit of {MOST_TRACES} traces in a file. Export one trace.", code=Code.OVER_LIMIT
         )
     traces: list[Trace] = []
     warnings: list[str] = []
@@ -97,10 +96,6 @@ def as_traces(record: Record) -> Record:
     ]
     warnings = dict.fromkeys([*record.warnings, *(warning for _, said in found for warning in said)])
     return replace(record, channels=(), metadata={}, traces=tuple(t for t, _ in found), warnings=tuple(warnings))
-
-
-def _lines(text: str) -> list[str]:
-    return re.split(r"\r\n|\r|\n", cells.normalise(text))
 
 
 def _axes(table: Table) -> list[int]:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
+from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text import cells
-from pymeasure_sdsh.records.traces.codes import Code
 
-_SEPARATORS = ("\t", ";", "|", ",", cells.WHITESPACE)
 _SAMPLE = 100  # rows that decide the separator and the decimal mark
 _SHORTEST = 8  # fewer rows of numbers than this are settings, or a table of markers
 _STARTS_A_ROW = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
@@ -33,7 +32,7 @@ def find_tables(lines: list[str]) -> list[Table]:
     lines = [line for line in lines if line.strip(' \t,;"\x1a')]
     sample = [line for line in lines if _STARTS_A_ROW.match(line) and len(line) < 2000]
     sample = sample[:: len(sample) // _SAMPLE + 1]
-    separator = max(_SEPARATORS, key=lambda separator: _fitness(sample, separator))
+    separator = max(cells.SEPARATORS, key=lambda separator: _fitness(sample, separator))
     decimal = _decimal_mark([cells.split(line, separator) for line in sample], separator)
     rows = [_numbers(line, separator, decimal) for line in lines]
     widths = np.array([len(row) for row in rows] + [0])
@@ -74,9 +73,9 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str:
         raise InputError(
             "its commas both separate the columns and stand inside the numbers. Save it with semicolons or tabs "
             "between the columns.",
-            code=Code.AMBIGUOUS,
+            code=Code.TRACE_AMBIGUOUS,
         )
-    lead = sum((cells.number(cell, ".") is None) - (cells.number(cell, ",") is None) for cell in found)
+    lead = cells.comma_lead(found)
     # Where every mark has three digits after it, it is a level's decimal mark: no level is in the thousands.
     levels = "".join(row[-1] for row in numbers if row)
     decimal, other = (",", ".") if lead > 0 or (lead == 0 and levels.count(",") > levels.count(".")) else (".", ",")
@@ -85,7 +84,7 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str:
         raise InputError(
             f"the number {unsure[0]!r} is ambiguous: its mark may be decimal or may group thousands. Save the file "
             "with one decimal mark, and without thousands separators.",
-            code=Code.AMBIGUOUS,
+            code=Code.TRACE_AMBIGUOUS,
         )
     return decimal
 

@@ -7,10 +7,13 @@ import re
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records import refusals
 from pymeasure_sdsh.records.codes import Code
+from pymeasure_sdsh.records.readers.text.encoding import decode
 
 WHITESPACE = " "
 NO_SEPARATOR = "\x1f"
 """Stands for the separator of a file with one column."""
+SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
+"""Where two fit a file equally well, the earlier is taken."""
 
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.I | re.A)
 _GROUPED = {
@@ -28,6 +31,16 @@ def normalise(text: str) -> str:
         for fancy, plain in _SPELLINGS.items():
             text = text.replace(fancy, plain)
     return text
+
+
+def split_lines(data: bytes) -> list[str]:
+    """The normalised lines of a text in any encoding, with any line ends."""
+    return re.split(r"\r\n|\r|\n", normalise(decode(data)))
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line is empty, or is a spreadsheet's row of empty cells."""
+    return not line.strip(' \t,;"')
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -58,13 +71,24 @@ def number(cell: str, decimal: str) -> float | None:
     return math.nan if cell.casefold() in _MISSING else None
 
 
+def any_number(cell: str, likelier: str = ".") -> float | None:
+    """The number with the `likelier` decimal mark, or else with the other. A header's need not be that of the rows."""
+    value = number(cell, likelier)
+    return number(cell, "," if likelier == "." else ".") if value is None else value
+
+
 def is_number(cell: str) -> bool:
-    return number(cell, ".") is not None or number(cell, ",") is not None
+    return any_number(cell) is not None
+
+
+def comma_lead(texts: list[str]) -> int:
+    """How many more of the cells are numbers with a decimal comma than with a point."""
+    return sum((number(cell, ".") is None) - (number(cell, ",") is None) for cell in texts)
 
 
 def decimal_marks(columns: list[list[str]]) -> list[str]:
     """For each column, the mark that reads more of its numbers, or else more of the whole table's."""
-    leads = [sum((number(cell, ".") is None) - (number(cell, ",") is None) for cell in column) for column in columns]
+    leads = [comma_lead(column) for column in columns]
     if any(leads):
         return ["," if (lead or sum(leads)) > 0 else "." for lead in leads]
     marked = [cell for column in columns for cell in column if "." in cell or "," in cell]

@@ -1,23 +1,16 @@
 """Which encoding a text file has."""
 
 import codecs
+import json
 import re
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _TIME_WORDS = {"cp1251": "Время", "gbk": "时间", "cp932": "時間", "cp950": "時間", "cp949": "시간"}
 
 
 def encoding_of(head: bytes) -> str:
     """Numbers read the same in every code page, so cp1252 stands for any that its word for time does not give away."""
-    for mark, name in _MARKS.items():
-        if head.startswith(mark):
-            return name
+    if (marked := json.detect_encoding(head)) in ("utf-8-sig", "utf-16", "utf-32"):  # by a byte-order mark
+        return marked
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.9 * len(high_bytes):
             return name

@@ -76,8 +76,8 @@ def read_header(layout: Layout) -> Header:
     rows = [cells.split(line.casefold(), layout.separator) for line in lines[:100] if line.strip(" \t,;")]
     for names, values in pairwise(rows):  # Rigol writes the interval under its heading
         below = dict(zip(names, values, strict=False)).get("increment", "") if "start" in names else ""
-        interval = _number(below, layout)
-        rates += [rate_from_interval(interval)] if interval else []
+        if interval := cells.any_number(below, layout.decimals[-1]):
+            rates.append(rate_from_interval(interval))
     if rates and max(rates) > 1.01 * min(rates):
         if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
             raise InputError(
@@ -109,12 +109,6 @@ def read_header(layout: Layout) -> Header:
     )
 
 
-def _number(text: str, layout: Layout) -> float | None:
-    """A header need not have the decimal mark of the rows."""
-    value = cells.number(text, layout.decimals[-1])
-    return cells.number(text, "," if layout.decimals[-1] == "." else ".") if value is None else value
-
-
 def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float, str]]:
     """Each positive number that follows a key, with the unit that stands beside the key or the number."""
     digits = r"[\d.]+" if layout.separator == "," else r"\d[\d.,]*\d|\d"
@@ -129,7 +123,7 @@ def _values(key: str, lines: list[str], layout: Layout) -> Iterator[tuple[float,
         for bracketed, suffix, text, more, unit, next_cell in pattern.findall(line):
             if more and text.isdigit() and len(text) <= 3:
                 continue  # `250,000,000` or `2,5`, cut at the comma
-            value = _number(text, layout)
+            value = cells.any_number(text, layout.decimals[-1])
             if not unit and (headings.seconds(next_cell) or re.search("(?i)hz|/s|sps", next_cell)):
                 unit = next_cell
             if value and 0 < value < 1e18:

@@ -8,14 +8,13 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text import cells
-from pymeasure_sdsh.records.readers.text.cells import NO_SEPARATOR, WHITESPACE
+from pymeasure_sdsh.records.readers.text.cells import NO_SEPARATOR, SEPARATORS
 from pymeasure_sdsh.records.readers.text.titles import find_titles
 
 HEAD = 1 << 21
 """The characters in which the header must end."""
 MOST_COLUMNS = 256
 _SAMPLE = 400
-_SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _NUMERIC_LINE = re.compile(r"""[-+.,;|\s"']*\d[-+\d.,;|\s"'eE]*""")
 
 
@@ -38,7 +37,7 @@ class Layout:
 
 def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
     """The last of the lines show what a row looks like; the first line that looks so ends the header."""
-    filled = [line for line in lines if line.strip(' \t,;"')]
+    filled = [line for line in lines if not cells.is_blank(line)]
     sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)]
     if sample:  # a channel may end before the others do
         sample += filter(_NUMERIC_LINE.fullmatch, filled[: -_SAMPLE : len(filled) // _SAMPLE + 1])
@@ -63,7 +62,7 @@ def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
         for row in early
         if any(cell and place not in columns for place, cell in enumerate(row))
     ]
-    titles = find_titles([line for line in lines[:first] if line.strip(' \t,;"')], separator, columns)
+    titles = find_titles([line for line in lines[:first] if not cells.is_blank(line)], separator, columns)
     for row in early:  # Tektronix TDS: `Source,CH1,,time,value`
         for place, cell in enumerate(row[:-1]):
             if cell == "Source" and place + 4 in columns:
@@ -131,7 +130,7 @@ def _separator(sample: list[str], lines: list[str]) -> str:
         share = sum(map(cells.is_number, found)) / len(found)
         return share + (0.5 if share and separator in "\t;|" else 0)  # these never occur inside a number
 
-    separator = max((*_SEPARATORS, NO_SEPARATOR), key=score)
+    separator = max((*SEPARATORS, NO_SEPARATOR), key=score)
     if separator == ",":
         # Digits after a comma that start with 0, or follow -0, are the rest of a number.
         split_number = re.compile(r"(?:^|,)(?:-0,\d+(?:[eE][-+]?\d+)?|[-+]?\d+,0\d+(?:[eE][-+]?\d+)?)(?:,|$)")

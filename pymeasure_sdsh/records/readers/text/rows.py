@@ -120,7 +120,7 @@ class RowParser:
         """A last line with no line break is whole only if it is written like those before it."""
         layout = self._layout
         rows = [cells.split(line, layout.separator) for line in lines if line.strip()]
-        if len(rows) < 10 or not lines[-1].strip(' \t,;"'):
+        if len(rows) < 10 or cells.is_blank(lines[-1]):
             return
         *others, last = rows
         place, start = layout.columns[-1], last[min(layout.columns[0], len(last) - 1)]
