@@ -6,10 +6,11 @@
 
 import math
 import os
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from pymeasure_sdsh.errors import InputError
 
@@ -19,16 +20,16 @@ NO_DELAY = "none"
 """The delay of a bench that has no interferometer."""
 
 
-class ValueType(Protocol):
-    @property
-    def metavar(self) -> str:
-        """What stands for the value in the command's help."""
+class ValueType(ABC):
+    metavar = ""
+    """What stands for the value in the command's help."""
 
+    @abstractmethod
     def check(self, value: Any, name: str) -> Any: ...
 
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(ValueType):
     """One of a few words, in any case. If it is `optional`, None and "auto" leave the choice open."""
 
     words: tuple[str, ...]
@@ -45,7 +46,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Positive:
+class Positive(ValueType):
     """A quantity above zero, held in `unit`. PyMeasure's sequencer counts in `usual_unit`."""
 
     unit: str
@@ -63,12 +64,11 @@ class Positive:
         return units.quantity(number, self.unit)
 
 
-@dataclass(frozen=True)
-class Delay:
+class Delay(ValueType):
     """A time or a fibre length, held in seconds, or the word "none"."""
 
-    usual_unit: str = "us"
-    metavar: str = "TIME"
+    metavar = "TIME"
+    usual_unit = "us"
 
     def check(self, value: Any, name: str) -> Any:
         from pymeasure_sdsh import units
@@ -78,13 +78,12 @@ class Delay:
         return units.quantity(units.delay_seconds(value, name), "s")
 
 
-@dataclass(frozen=True)
-class Decibels:
+class Decibels(ValueType):
     """A ratio in dB, of either sign."""
 
-    largest: float
-    usual_unit: str = "dB"
-    metavar: str = "DB"
+    metavar = "DB"
+    usual_unit = "dB"
+    largest = 100
 
     def check(self, value: Any, name: str) -> Any:
         from pymeasure_sdsh import units
@@ -95,10 +94,10 @@ class Decibels:
 
 
 @dataclass(frozen=True)
-class Whole:
+class Whole(ValueType):
     minimum: int
     maximum: int
-    metavar: str = "N"
+    metavar = "N"
 
     def check(self, value: Any, name: str) -> int:
         if isinstance(value, bool) or not isinstance(value, Integral) or not self.minimum <= int(value) <= self.maximum:
@@ -107,9 +106,9 @@ class Whole:
 
 
 @dataclass(frozen=True)
-class Number:
+class Number(ValueType):
     minimum: float
-    metavar: str = "NUMBER"
+    metavar = "NUMBER"
 
     def check(self, value: Any, name: str) -> float:
         try:
@@ -121,26 +120,22 @@ class Number:
         return number
 
 
-@dataclass(frozen=True)
-class Flag:
-    metavar: str = ""
-
+class Flag(ValueType):
     def check(self, value: Any, name: str) -> bool:
         if not isinstance(value, bool):
             raise InputError(f"{name}: expected true or false, not {value!r}.")
         return value
 
 
-@dataclass(frozen=True)
-class Name:
-    metavar: str = "NAME"
+class Name(ValueType):
+    metavar = "NAME"
 
     def check(self, value: Any, name: str) -> str:
         return str(value)
 
 
 @dataclass(frozen=True)
-class File:
+class File(ValueType):
     """The path of an input. It need not exist yet, or any more: a stored result keeps its settings."""
 
     metavar: str = "FILE"
@@ -151,16 +146,13 @@ class File:
         return Path(value)
 
 
-@dataclass(frozen=True)
-class Several:
+class Several(ValueType):
     """Up to `most` values, held as a tuple. One value alone counts as one, and not as its letters."""
 
-    item: ValueType
-    most: int = 200
+    most = 200
 
-    @property
-    def metavar(self) -> str:
-        return self.item.metavar
+    def __init__(self, item: ValueType, metavar: str = "") -> None:
+        self.item, self.metavar = item, metavar or item.metavar
 
     def check(self, value: Any, name: str) -> tuple[Any, ...]:
         try:
@@ -172,15 +164,8 @@ class Several:
         return tuple(self.item.check(item, name) for item in items)
 
 
-@dataclass(frozen=True)
 class Band(Several):
     """Two offsets, or none."""
-
-    item: ValueType = Positive("Hz", "kHz")
-
-    @property
-    def metavar(self) -> str:
-        return "FROM TO"
 
     def check(self, value: Any, name: str) -> tuple[Any, ...]:
         band = super().check(value, name)
@@ -189,11 +174,8 @@ class Band(Several):
         return band
 
 
-@dataclass(frozen=True)
 class Channels(Several):
     """Up to three different channels' names."""
-
-    item: ValueType = Name()
 
     def check(self, value: Any, name: str) -> tuple[str, ...]:
         names = super().check(value, name)

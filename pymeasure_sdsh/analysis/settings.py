@@ -92,7 +92,7 @@ class Settings:
     )
     channels: Sequence[str] = _setting(
         "Channels",
-        Channels(),
+        Channels(Name()),
         "The channel to analyse, two for a cross-spectrum, or the ports of a homodyne bench.",
         flag="--channel",
         default=(),
@@ -167,7 +167,7 @@ class Settings:
     )
     integration_band: Sequence[QuantityLike] = _setting(
         "Integration band",
-        Band(),
+        Band(_OFFSET, "FROM TO"),
         "Two offsets, for the integrated phase noise. The default is the whole spectrum.",
         group=Group.REPORT,
         default=(),
@@ -189,7 +189,7 @@ class Settings:
 
     snr_threshold: QuantityLike = _setting(
         "KRR SNR threshold",
-        Decibels(largest=100),
+        Decibels(),
         "Train where the signal is this far above the floor: the paper's T_SNR.",
         group=Group.KRR,
         default="3 dB",

@@ -15,7 +15,7 @@ from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathI
 from pymeasure_sdsh.gui.messages import ERROR, markup
 from pymeasure_sdsh.gui.wording import box_label, worded
 from pymeasure_sdsh.procedures import MeasureProcedure
-from pymeasure_sdsh.procedures.base import SETTINGS, SpectrumProcedure
+from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.procedures.parameters import PathParameter, PathsParameter, QuantityParameter, stock_input
 
 _MEASURING = {
@@ -38,7 +38,7 @@ def groups_of(procedure_class: type[SpectrumProcedure]) -> dict[str, list[str]]:
     left = [name for name in procedure.parameter_objects() if name != "bench_file"]
     table = _MEASURING if issubclass(procedure_class, MeasureProcedure) else _ANALYSING
     titles = {name: title for title, names in table.items() for name in names.split()}
-    for name in sorted(procedure.setting_names(), key=SETTINGS.index):
+    for name in sorted(procedure.setting_names(), key=list(DECLARED).index):
         group = DECLARED[name].group
         titles.setdefault(name, _ADVANCED if group is Group.ANALYSIS else group.value)
     titles |= dict.fromkeys(("autorange", "dark", "plot", "diagnostics"), _ADVANCED) | {"raw_type": Group.FILE.value}
@@ -82,7 +82,7 @@ class Form(InputsWidget):
         """In grey, what an empty box stands for."""
         for name, box in self.boxes().items():
             if isinstance(box, QtWidgets.QLineEdit):
-                automatic = name in SETTINGS or isinstance(box._parameter, QuantityParameter)
+                automatic = name in DECLARED or isinstance(box._parameter, QuantityParameter)
                 unset = isinstance(box._parameter, PathParameter) or name in _NONE_IF_EMPTY
                 box.setPlaceholderText(defaults.get(name, "none" if unset else "automatic" if automatic else ""))
 

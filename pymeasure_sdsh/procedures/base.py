@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from pymeasure.experiment import Metadata
 
-from pymeasure_sdsh import analysis
+from pymeasure_sdsh import analysis, records
 from pymeasure_sdsh.analysis.merit.limits import read_limit
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import DECLARED, Group, Settings
@@ -21,7 +21,7 @@ from pymeasure_sdsh.procedures.lifecycle import GuardedProcedure
 from pymeasure_sdsh.procedures.parameters import FlagParameter, ItemsParameter, QuantityParameter, with_settings
 from pymeasure_sdsh.procedures.worker_file import check_new, checked_rows, worker_results, write_metadata
 from pymeasure_sdsh.progress import Progress
-from pymeasure_sdsh.records import Record, read_response
+from pymeasure_sdsh.records import Record
 from pymeasure_sdsh.results import table
 from pymeasure_sdsh.results.files import CSV, ResultFiles, Truth
 from pymeasure_sdsh.results.header import Header
@@ -29,9 +29,7 @@ from pymeasure_sdsh.storage import check_writable
 
 log = logging.getLogger(__name__)
 
-SETTINGS = tuple(DECLARED)
 FILE_SETTINGS = tuple(name for name, setting in DECLARED.items() if setting.group is Group.FILE)
-_READERS: dict[str, Callable[[Path], object]] = {"limit": read_limit, "response": read_response}
 _RESERVED = {
     *("method", "sample_rate", "carrier", "delay", "channels", "floor", "max_frequency", "observation_time"),
     *("integration_band", "snr_threshold", "subtract_floor", "training_samples", "folds", "group_size"),
@@ -47,7 +45,7 @@ def split_channels(settings: Settings, known: Collection[str] = ()) -> Settings:
     return replace(settings, channels=[name.strip() for name in settings.channels[0].split(",") if name.strip()])
 
 
-@with_settings([name for name in SETTINGS if name not in FILE_SETTINGS])
+@with_settings([name for name in DECLARED if name not in FILE_SETTINGS])
 class SpectrumProcedure(GuardedProcedure):
     """A Procedure that ends in a spectrum. It has a parameter for each field of `Settings`, under the same name."""
 
@@ -97,11 +95,14 @@ class SpectrumProcedure(GuardedProcedure):
 
     def check_settings(self) -> None:
         """Refuse a bad setting, or a bad file that one names, which would otherwise fail only after a measurement."""
-        for name, path in self.settings().files().items():
+        files = self.settings().files()
+        for name, path in files.items():
             if not path.is_file():
                 raise InputError(f"`{name}`: there is no file {path}. Check the path.")
-            if name in _READERS:
-                _READERS[name](path)
+        if "limit" in files:
+            read_limit(files["limit"])
+        if "response" in files:
+            records.read_response(files["response"])
 
     def validate(self) -> None:
         """Refuse parameters that cannot work, without touching an instrument or writing a file."""
@@ -123,10 +124,10 @@ class SpectrumProcedure(GuardedProcedure):
         """Analyse records together, emit the rows and save the files. The run is at `start` percent."""
         with ExitStack() as stack:
             reading = self.progress(start, start + 5)
-            records = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
-            names = [channel.name for record in records for channel in record.channels]
+            opened = [stack.enter_context(open_record(path, progress=reading)) for path in paths]
+            names = [channel.name for record in opened for channel in record.channels]
             settings = split_channels(self.settings(), names)
-            result = analysis.analyze(records, settings, progress=self.progress(start + 5, 95))
+            result = analysis.analyze(opened, settings, progress=self.progress(start + 5, 95))
         saving, rows = self.progress(95, 100), checked_rows(self, self.rows(result))
         tick = partial(saving, "Saving", 0.0)
         tick()
@@ -173,12 +174,10 @@ class SpectrumProcedure(GuardedProcedure):
             super().set_parameters({name: value})
 
     def _result_files(self) -> ResultFiles:
-        assert self.context.stem is not None
-        results = worker_results(self)
-        taken = (
-            results is not None and Path(results.data_filename).resolve() == Path(f"{self.context.stem}{CSV}").resolve()
-        )
-        return ResultFiles(Path(self.context.stem), plot=self.plot, diagnostics=self.diagnostics, csv=not taken)
+        stem, results = self.context.stem, worker_results(self)
+        assert stem is not None
+        taken = results is not None and Path(results.data_filename).resolve() == Path(f"{stem}{CSV}").resolve()
+        return ResultFiles(Path(stem), plot=self.plot, diagnostics=self.diagnostics, csv=not taken)
 
     def _begin(self) -> None:
         if (results := worker_results(self)) is not None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.errors import Aborted
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.results.files import Truth
 
@@ -49,6 +50,11 @@ class RunContext:
     """What the run has written."""
     percent: int = 0
     """The progress that was last reported."""
+
+    @property
+    def failure(self) -> BaseException | None:
+        """`error`, unless the run was only aborted."""
+        return None if isinstance(self.error, Aborted) else self.error
 
     def clear_outcome(self) -> None:
         self.result, self.error, self.files, self.percent = None, None, (), 0

@@ -58,9 +58,6 @@ class GuardedProcedure(Procedure):
 
     def _run_step(self, name: str, step: Callable[[], None]) -> None:
         context = self.context
-        if name == "shutdown":
-            self._shut_down(step)
-            return
         try:
             if name == "startup":
                 context.clear_outcome()
@@ -80,10 +77,10 @@ class GuardedProcedure(Procedure):
         try:
             shutdown()
         except Exception as error:
-            if context.error is None or isinstance(context.error, Aborted):
+            if context.failure is None:
                 context.error = error
             else:
-                context.error.add_note(f"The shutdown failed too: {error!r}")
+                context.failure.add_note(f"The shutdown failed too: {error!r}")
             if self.status == self.RUNNING:
                 self._conclude(self.FAILED)
 
@@ -93,15 +90,17 @@ class GuardedProcedure(Procedure):
 
 
 def _guarded(owner: type[GuardedProcedure], name: str) -> Callable[[GuardedProcedure], None]:
-    """`owner`'s step, which passes through `_run_step` when a runner calls it, and not when a subclass does."""
+    """`owner`'s step, which keeps its error when a runner calls it, and raises it when a subclass does."""
     own = vars(owner).get(name)
 
     @wraps(getattr(owner, name))
     def step(self: GuardedProcedure) -> None:
         method = partial(own, self) if own else getattr(super(owner, self), name)
-        if type(self) is owner:
-            self._run_step(name, method)
-        else:
+        if type(self) is not owner:
             method()
+        elif name == "shutdown":
+            self._shut_down(method)
+        else:
+            self._run_step(name, method)
 
     return step

@@ -35,6 +35,8 @@ _RECORDED = 60.0
 """The percentage of a run at which its records are stored."""
 _BYTES_A_SECOND = 10e6
 """Of records transferred and analysed."""
+_FIT_SECONDS, _FILTER_SECONDS, _FIGURE_SECONDS = 0.5, 0.5, 1.2
+"""For each delay's fringes, for its smooth model, which `inv` does without, and for each figure."""
 
 
 class Estimate(NamedTuple):
@@ -119,8 +121,9 @@ class MeasureProcedure(SpectrumProcedure):
         takes = 1 + int(self.dark) + int(config.bypass_port is not None)
         waiting = takes * sum(duration or 0.0 for _, duration in planned)
         settling = config.generator.settling_time + delays * (config.switch.settling_time if config.switch else 0)
-        fixed = delays * (0.5 if self.method == "inv" else 1.0) + 1.2 * (self.plot + self.diagnostics)
-        return Estimate(settling + waiting + fixed + size / _BYTES_A_SECOND, size)
+        fitting = delays * (_FIT_SECONDS if self.method == "inv" else _FIT_SECONDS + _FILTER_SECONDS)
+        drawing = _FIGURE_SECONDS * [self.plot, self.diagnostics].count(True)
+        return Estimate(settling + waiting + fitting + drawing + size / _BYTES_A_SECOND, size)
 
     def execute(self) -> None:
         assert self.context.stem is not None
@@ -142,7 +145,7 @@ class MeasureProcedure(SpectrumProcedure):
     def _calibration(self) -> dict[str, Any]:
         """The settings that replace keys of the bench file's `[calibration]`, so that the record stores them."""
         settings = super().settings()
-        keys: dict[str, Any] = {name: str(path) for name in _FILES if (path := getattr(settings, name))}
+        keys: dict[str, Any] = {name: str(path) for name, path in settings.files().items() if name in _FILES}
         if settings.wavelength is not None:
             keys["wavelength"] = f"{settings.plain('wavelength')!r} m"
         if settings.drive_channel is not None:
@@ -162,9 +165,8 @@ class MeasureProcedure(SpectrumProcedure):
 
     def _check_files(self) -> None:
         assert self.context.stem is not None
-        if not self.context.resume and (
-            taken := [path for path in self.record_paths(self.context.stem) if path.exists()]
-        ):
+        taken = [path for path in self.record_paths(self.context.stem) if path.exists()]
+        if taken and not self.context.resume:
             raise InputError(f"{taken[0]} exists, and a record is never replaced. Choose another name.")
         super()._check_files()
 

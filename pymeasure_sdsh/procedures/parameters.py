@@ -7,6 +7,7 @@ text as a lab types it, and empty text leaves the choice to the bench file or th
 import os
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -65,8 +66,8 @@ class TextParameter(_Named):
 class QuantityParameter(TextParameter):
     """A pint quantity or text such as `"80 MHz"`, held as text. PyMeasure's sequencer counts in `units`."""
 
-    def __init__(self, name: str, units: str, **options: Any) -> None:
-        self.units = units
+    def __init__(self, name: str, units: str, *, kind: types.ValueType | None = None, **options: Any) -> None:
+        self.units, self._kind = units, kind
         super().__init__(name, **options)
 
     def convert(self, value: Any) -> str:
@@ -78,7 +79,11 @@ class QuantityParameter(TextParameter):
         return text
 
     def check(self, text: str) -> None:
-        units.magnitude(text, self.units, self.subject)
+        """Refuse what a setting of this `kind` would or, without one, what cannot be given in `units`."""
+        if self._kind:
+            self._kind.check(text, self.subject)
+        else:
+            units.magnitude(text, self.units, self.subject)
 
 
 class FrequencyParameter(QuantityParameter):
@@ -88,18 +93,7 @@ class FrequencyParameter(QuantityParameter):
         units.positive(text, "Hz", self.subject)
 
 
-class DeclaredQuantityParameter(QuantityParameter):
-    """A quantity with the unit and the limits of a setting's type."""
-
-    def __init__(self, name: str, kind: types.Positive | types.Delay | types.Decibels, **options: Any) -> None:
-        self._kind = kind
-        super().__init__(name, kind.usual_unit, **options)
-
-    def check(self, text: str) -> None:
-        self._kind.check(text, self.subject)
-
-
-class DelayParameter(DeclaredQuantityParameter):
+class DelayParameter(QuantityParameter):
     """A time, a length of fibre, or "none"."""
 
 
@@ -158,15 +152,10 @@ class WholeParameter(_Named, IntegerParameter):
     """A whole number. PyMeasure's own turns 2.9 into 2."""
 
     def convert(self, value: Any) -> int:
-        try:
-            number = float(value)
-        except (TypeError, ValueError):
-            number = float("nan")
-        if isinstance(value, bool) or not (self.minimum <= number <= self.maximum and number.is_integer()):
-            raise InputError(
-                f"{self.subject}: expected a whole number from {self.minimum} to {self.maximum}, not {value}."
-            )
-        return int(number)
+        with suppress(TypeError, ValueError):  # text from a file or a box, or a sequence's 2.0
+            if not isinstance(value, bool) and float(value).is_integer():
+                value = int(float(value))
+        return types.Whole(self.minimum, self.maximum).check(value, self.subject)
 
 
 class ChoiceParameter(_Named, ListParameter):
@@ -212,9 +201,9 @@ def _parameter(setting: Setting) -> _Named:
         case types.Choice():
             return ChoiceParameter(label, kind.words, **options)
         case types.Delay():
-            return DelayParameter(label, kind, **options)
+            return DelayParameter(label, kind.usual_unit, kind=kind, **options)
         case types.Positive() | types.Decibels():
-            return DeclaredQuantityParameter(label, kind, **options)
+            return QuantityParameter(label, kind.usual_unit, kind=kind, **options)
         case types.Whole():
             return WholeParameter(label, minimum=kind.minimum, maximum=min(kind.maximum, _LARGEST_IN_A_BOX), **options)
         case types.Flag():
@@ -228,6 +217,5 @@ def _parameter(setting: Setting) -> _Named:
 
 def _typed(value: Any) -> Any:
     """A quantity as text, with all its digits."""
-    return (
-        f"{float(value.magnitude)!r} {value.units:~C}" if isinstance(getattr(value, "magnitude", None), Real) else value
-    )
+    is_scalar = isinstance(getattr(value, "magnitude", None), Real)
+    return f"{float(value.magnitude)!r} {value.units:~C}" if is_scalar else value

@@ -23,14 +23,7 @@ def run(
 
     A failure is raised, and leaves no result. `progress` may stop the run by raising `Aborted`.
     """
-    _drive(procedure, stem, overwrite, progress)
-    if procedure.result is None:
-        raise InputError(f"{type(procedure).__name__}.execute gave no result. It must call super().execute().")
-    return procedure.result
-
-
-def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: bool, progress: Progress) -> None:
-    """The steps of PyMeasure's Worker, which would create the CSV at once and swallow errors and Ctrl-C."""
+    # These are the steps of PyMeasure's Worker, which would create the CSV at once and swallow errors and Ctrl-C.
     procedure.check_parameters()
     context = procedure.context
     context.stem, context.overwrite, context.on_progress = Path(stem), overwrite, progress
@@ -53,3 +46,6 @@ def _drive(procedure: SpectrumProcedure, stem: str | PathLike[str], overwrite: b
         procedure.status = procedure.ABORTED if stopped else procedure.FAILED
         raise
     procedure.status = procedure.FINISHED
+    if context.result is None:
+        raise InputError(f"{type(procedure).__name__}.execute gave no result. It must call super().execute().")
+    return context.result

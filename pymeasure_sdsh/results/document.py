@@ -105,9 +105,10 @@ def _warnings(document: dict[str, Any]) -> tuple[Notice, ...]:
 def _key(kind: Any, name: str) -> tuple[str, str | None]:
     """The key of a field or a property, and the unit that its type declares."""
     member = getattr(kind, name, None)
-    declared = (
-        member.fget.__annotations__["return"] if isinstance(member, property) else kind.__dataclass_fields__[name].type
-    )
+    if isinstance(member, property):
+        declared = member.fget.__annotations__["return"]
+    else:
+        declared = kind.__dataclass_fields__[name].type
     for option in (declared, *get_args(declared)):  # such as `Hertz | None`
         if get_origin(option) is Annotated:
             unit = get_args(option)[1]
