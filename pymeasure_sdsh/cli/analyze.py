@@ -9,7 +9,7 @@ import typer
 
 from pymeasure_sdsh.cli.console import LIMIT_NOT_MET, print_error, print_lines, print_result, progress_bar
 from pymeasure_sdsh.cli.options import OUT, Out, Overwrite, given, with_analysis_options
-from pymeasure_sdsh.cli.startup import import_libraries_lightly
+from pymeasure_sdsh.cli.startup import light_imports
 from pymeasure_sdsh.errors import InputError
 
 
@@ -35,10 +35,10 @@ def analyze(
     **options: Any,
 ) -> None:
     """Analyse stored records, each by itself."""
-    import_libraries_lightly()
-    from pymeasure_sdsh.campaigns import batch
-    from pymeasure_sdsh.campaigns.reanalysis import Reanalysis
-    from pymeasure_sdsh.procedures import AnalyzeProcedure
+    with light_imports():
+        from pymeasure_sdsh.campaigns import batch
+        from pymeasure_sdsh.campaigns.reanalysis import Reanalysis
+        from pymeasure_sdsh.procedures import AnalyzeProcedure
 
     if scheduler is not None and jobs > 1:
         raise InputError("Give either --jobs or --scheduler.")

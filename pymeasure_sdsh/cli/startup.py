@@ -1,6 +1,9 @@
 """Importing pint, PyMeasure and SciPy without the libraries that they load in case they are needed."""
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -22,20 +25,24 @@ class _Deferred(ModuleType):
         return getattr(import_module(self.__name__), name)
 
 
-def import_libraries_lightly() -> None:
-    """For a command that runs our Procedures without PyMeasure's Worker or Results, the only users of pandas.
+@contextmanager
+def light_imports() -> Iterator[None]:
+    """For the imports of a command that uses neither PyMeasure's Worker nor its Results, the only users of pandas.
 
-    This saves a third of a second, and twice that where IPython is installed. Afterwards, each of these libraries
-    can be imported as usual.
+    This saves a third of a second, and more where IPython is installed. Afterwards, each of these libraries can be
+    imported as usual.
     """
     for name in _UNUSED_IN_NUMPY:
         vars(import_module("numpy")).setdefault(name, _Deferred(f"numpy.{name}"))
     stand_ins: dict[str, Any] = dict.fromkeys(_OPTIONAL) | {"pandas": _Deferred("pandas")}
     stand_ins = {name: module for name, module in stand_ins.items() if name not in sys.modules}
     sys.modules.update(stand_ins)  # None makes an import fail, as if the library were not installed
+    gc.disable()  # imports make many objects and no garbage
     try:
-        import_module("pymeasure.experiment")
+        yield
     finally:
+        gc.freeze()
+        gc.enable()
         for name, module in stand_ins.items():
             if sys.modules.get(name) is module:
                 sys.modules.pop(name, None)
