@@ -14,7 +14,7 @@ FEWEST_POINTS = 50
 MOST_POINTS = 5_000_000
 """A trace is held in memory."""
 FINISHED = "If it is another instrument's finished noise spectrum, it needs no analysis: `sdsh compare` draws it."
-_ROUNDING = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
+ROUNDING = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
 
 
 class Detector(StrEnum):
@@ -66,7 +66,7 @@ class Trace:
         if frequency[0] > frequency[-1]:
             frequency, level = frequency[::-1], level[::-1]
         even, step = np.linspace(frequency[0], frequency[-1], frequency.size, retstep=True)
-        if not step > 0 or np.abs(frequency - even).max() > _ROUNDING * step:
+        if not step > 0 or np.abs(frequency - even).max() > ROUNDING * step:
             worst = frequency[np.argmax(np.abs(np.diff(frequency) - np.median(np.diff(frequency))))]
             raise InputError(
                 f"The trace's frequencies are not evenly spaced (see {si(worst, 'Hz', 7)}). Save one sweep on a linear "

@@ -111,3 +111,30 @@ def test_linear_levels_without_a_unit_are_power_with_a_warning(tmp_path):
 def test_a_faulty_trace_is_refused_by_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+DAMAGES = ["{0},x{1}", "{0}x,{1}", "error,{1}", "#VALUE!,{1}", ",{1}", "{0}", "{0},{1},12", "{0};{1}x", "{0},oops"]
+
+
+@pytest.mark.parametrize("heading", ["", "Frequency (Hz),Level (dBm)\n"])
+@pytest.mark.parametrize("row", [0, 1, 7, 50, 96, 99])
+def test_a_damaged_row_is_refused_wherever_it_stands(tmp_path, heading, row):
+    lines = rows("{:.0f},{}").splitlines()
+    for damage in DAMAGES:
+        damaged = [*lines[:row], damage.format(*lines[row].split(",")), *lines[row + 1 :]]
+        with pytest.raises(InputError, match="not evenly spaced") as refusal:
+            read(tmp_path, heading + "\n".join(damaged))
+        assert refusal.value.code == "trace-uneven"
+
+
+@pytest.mark.parametrize(
+    ("above", "below"),
+    [
+        ("Ref Level,-80\n", "Mean,-79.9\n"),
+        ("#78980000,-80.1\n", "END\n"),
+        ("78980000,\n", "81020000,\n"),
+        ("Start,Stop\n79000000,81000000,101\n", "1,80000000,-20\n"),
+    ],
+)
+def test_settings_comments_and_empty_levels_at_the_ends_are_no_damage(tmp_path, above, below):
+    np.testing.assert_allclose(read(tmp_path, above + rows("{:.0f},{}") + below).traces[0].level_db, DB)

@@ -17,7 +17,7 @@ from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.trace import MOST_POINTS, Trace
 from pymeasure_sdsh.records.traces.header import Header, is_frequency
 from pymeasure_sdsh.records.traces.levels import frequencies, trace_from
-from pymeasure_sdsh.records.traces.tables import Table, find_tables
+from pymeasure_sdsh.records.traces.tables import Table, find_tables, refuse_damaged_ends
 
 LARGEST = 100_000_000
 """Bytes of text. A trace is read whole."""
@@ -125,6 +125,7 @@ def _traces(table: Table, common: list[str]) -> Iterator[tuple[Trace, list[str]]
         frequency = _frequencies(table.values[:, axis], table.units[axis] or titles[axis][1] or header.x_unit, header)
         name = header.setting("trace name") or _block_name(table) or name
         trace, warnings = trace_from(frequency, levels, table.units[column] or unit or header.y_unit, name)
+        refuse_damaged_ends(table, axis)
         stated = replace(trace, rbw_hz=header.rbw_hz, detector=header.detector, averaging=header.averaging)
         yield replace(stated, hold=header.hold), warnings
 

@@ -1,16 +1,20 @@
 """The blocks of numbers in an exported trace. A file may hold several, and a row may have units between its cells."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers.text import cells
+from pymeasure_sdsh.records.trace import ROUNDING
 
+LONGEST_LINE = 2000
+"""The characters of a line that are looked at."""
 _SAMPLE = 100  # rows that decide the separator and the decimal mark
 _SHORTEST = 8  # fewer rows of numbers than this are settings, or a table of markers
+_LEVEL_RANGES = 2  # a level is within this many times its neighbours' range of their median
 _STARTS_A_ROW = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
 _UNIT = re.compile(r"[^\W\d][\w/]{0,9}")
 
@@ -19,7 +23,10 @@ _UNIT = re.compile(r"[^\W\d][\w/]{0,9}")
 class Table:
     header: list[str]
     """The lines between the table before and this one."""
+    footer: list[str]
+    """The next few lines below it."""
     separator: str
+    decimal: str
     places: list[int]
     """The cell of a row that each column comes from."""
     units: list[str]
@@ -30,7 +37,7 @@ class Table:
 def find_tables(lines: list[str]) -> list[Table]:
     """Each run of rows with two or more numbers. A run that carries on the one before is joined to it."""
     lines = [line for line in lines if line.strip(' \t,;"\x1a')]
-    sample = [line for line in lines if _STARTS_A_ROW.match(line) and len(line) < 2000]
+    sample = [line for line in lines if _STARTS_A_ROW.match(line) and len(line) < LONGEST_LINE]
     sample = sample[:: len(sample) // _SAMPLE + 1]
     separator = max(cells.SEPARATORS, key=lambda separator: _fitness(sample, separator))
     decimal = _decimal_mark([cells.split(line, separator) for line in sample], separator)
@@ -40,20 +47,60 @@ def find_tables(lines: list[str]) -> list[Table]:
     start = header_start = 0
     for end in np.flatnonzero(np.diff(widths)) + 1:
         if widths[start] > 1 and end - start >= _SHORTEST:
-            values = np.array(rows[start:end])
+            values, footer = np.array(rows[start:end]), lines[end : end + _SHORTEST]
             if tables and _continues(tables[-1].values, values):
-                before = tables.pop()
-                values = np.vstack([before.values, values])
-                tables.append(Table(before.header, separator, before.places, before.units, values))
+                tables[-1] = replace(tables[-1], footer=footer, values=np.vstack([tables[-1].values, values]))
             else:
                 row = [*cells.split(lines[start], separator), ""]
                 places = [place for place, cell in enumerate(row) if cells.number(cell, decimal) is not None]
                 units = [row[place + 1] if _UNIT.fullmatch(row[place + 1]) else "" for place in places]
                 units = ["" if cells.is_number(unit) else unit for unit in units]
-                tables.append(Table(lines[header_start:start], separator, places, units, values))
+                tables.append(Table(lines[header_start:start], footer, separator, decimal, places, units, values))
             header_start = int(end)
         start = int(end)
     return tables
+
+
+def refuse_damaged_ends(table: Table, axis: int) -> None:
+    """Refuse a damaged row near either end, which would pass for a line of the header or the footer.
+
+    Further inside, such a row leaves a gap in the frequencies, which are in the column `axis`.
+    """
+    above = table.header[::-1][:_SHORTEST]
+    for lines, inside in ((above, table.values[:_SHORTEST]), (table.footer, table.values[::-1][:_SHORTEST])):
+        rows = [cells.split(line[:LONGEST_LINE], table.separator) for line in lines]
+        if not lines or cells.COMMENT.match(lines[0]) or _is_sound(table, rows):
+            continue
+        outside = np.array([[_leading(cell, table.decimal) for cell in cells.pick(row, table.places)] for row in rows])
+        step = inside[1, axis] - inside[0, axis]
+        carried_on = inside[0, axis] - step * np.arange(1, len(rows) + 1)
+        on_axis = np.abs(outside[:, axis] - carried_on) < ROUNDING * abs(step)
+        # Where the frequency itself is damaged, the level tells. But a setting is round, and a footer may give a mean.
+        level, levels = outside[0, -1], inside[:, -1]
+        is_level = abs(level - np.median(levels)) < _LEVEL_RANGES * np.ptp(levels)
+        if on_axis.any() or (is_level and (_STARTS_A_ROW.match(lines[0]) or (lines is above and level % 1))):
+            raise InputError(
+                f"its row {lines[0][:60]!r} is damaged, so its frequencies are not evenly spaced. Mend that row, or "
+                "save the trace again.",
+                code=Code.TRACE_UNEVEN,
+            )
+
+
+def _is_sound(table: Table, rows: list[list[str]]) -> bool:
+    """Whether the first of the rows is a sound one. Levels may be empty, where a trace ends early."""
+    row = rows[0]
+    first, *others = cells.pick(row, table.places)
+    readable = all(cells.number(cell, table.decimal) is not None for cell in (first, *filter(None, others)))
+    # One number too many is a fault, unless the next row has it too.
+    too_wide = [cells.is_number(cells.pick(each, [max(table.places) + 1])[0]) for each in rows[:2]]
+    return len(row) > 1 and readable and (not too_wide[0] or any(too_wide[1:]))
+
+
+def _leading(cell: str, decimal: str) -> float:
+    """The number with which a cell starts, or NaN."""
+    match = re.match(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?", cell)
+    value = cells.number(match[0], decimal) if match else None
+    return np.nan if value is None else value
 
 
 def _fitness(sample: list[str], separator: str) -> float:

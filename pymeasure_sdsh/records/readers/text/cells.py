@@ -14,6 +14,8 @@ NO_SEPARATOR = "\x1f"
 """Stands for the separator of a file with one column."""
 SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 """Where two fit a file equally well, the earlier is taken."""
+COMMENT = re.compile(r"\s*(?:#(?![A-Z#])|%|//)")
+"""The start of a comment line, and not of a spreadsheet's `#VALUE!` or `####`."""
 
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)", re.I | re.A)
 _GROUPED = {

@@ -93,7 +93,7 @@ class RowParser:
             if not any(found):
                 continue
             numbers = [cells.number(cell or "nan", mark) for cell, mark in zip(found, layout.decimals, strict=True)]
-            if numbers[0] is None and re.match(r"\s*(?:#(?![A-Z#])|%|//)", line):
+            if numbers[0] is None and cells.COMMENT.match(line):
                 self._last_comment = self._last_comment or line_number
             elif None in numbers:
                 cell = found[numbers.index(None)]
