@@ -15,6 +15,8 @@ from pymeasure_sdsh.units import si
 _SAME_BEAT = 0.02  # of the highest offset: lines that are further apart are different beats
 _SAME_GRID = 0.002  # of the highest offset: so small a shift of the filter changes nothing
 _DRIVE_TOLERANCE = 1e-3  # relative; it covers any generator's and scope's clocks
+_MOST_OFFSET = 30  # times the signal: float32 then keeps 19 of its 24 bits for the beat
+_SAFE_SIZES = (1e-10, 1e10)  # float32 holds their squares, summed over a transform
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def conditioned(channel: Channel) -> Channel:
     wide, narrow = (complex, np.complex64) if np.iscomplexobj(codes) else (float, np.float32)
     centre = 0.0 if wide is complex else float(codes.mean(dtype=float))
     scale = float(np.abs(codes.astype(wide) - centre).max())
-    if not scale or (abs(centre) < 30 * scale and 1e-10 < scale < 1e10 and np.can_cast(codes.dtype, wide)):
+    fits = abs(centre) < _MOST_OFFSET * scale and _SAFE_SIZES[0] < scale < _SAFE_SIZES[1]
+    if not scale or (fits and np.can_cast(codes.dtype, wide)):
         return channel
 
     def read(segment: int, start: int, stop: int) -> np.ndarray:

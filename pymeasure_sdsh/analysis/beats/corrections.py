@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pymeasure_sdsh.analysis.beats.channels import Beats
 from pymeasure_sdsh.analysis.beats.deep import accumulate_above_threshold
-from pymeasure_sdsh.analysis.beats.demodulation import Converted, Demodulator
+from pymeasure_sdsh.analysis.beats.demodulation import BasebandSource, Demodulator
 from pymeasure_sdsh.analysis.beats.drive import Drive, LessDrive, find_drive
 from pymeasure_sdsh.analysis.beats.pickup import NotDetermined, find_pickup
 from pymeasure_sdsh.analysis.beats.response import Equalizer
@@ -44,20 +44,20 @@ def demodulate_beats(
     demodulator = Demodulator(
         beats.surveys, channels[0].samples, max_frequency, equalizer, drive.survey if drive else None
     )
-    converter: Converted = demodulator
+    source: BasebandSource = demodulator
     if equalizer:
         notes.append(_response_note(equalizer, demodulator))
     removed = None
     if pickup and not _harmonic_on_carrier(beat) and (less_pickup := find_pickup(demodulator, channels[0])):
-        converter, removed = less_pickup, less_pickup.pickup
+        source, removed = less_pickup, less_pickup.pickup
     if drive:
-        converter = less_drive = LessDrive(converter, demodulator, drive, channels[0])
+        source = less_drive = LessDrive(source, demodulator, drive, channels[0])
         notes.append(_drive_note(drive, less_drive.lag))
     try:
-        if converter is demodulator and not equalizer and len(channels) == 1 and settings.method != "gp-pse":
+        if source is demodulator and not equalizer and len(channels) == 1 and settings.method != "gp-pse":
             accumulated = accumulate_above_threshold(channels[0], beat, demodulator, settings.threshold, progress)
         else:
-            accumulated = accumulate(channels, converter, progress)
+            accumulated = accumulate(channels, source, progress)
     except NotDetermined:  # a line that is removed from only a part of the record would leave steps in the phase
         return demodulate_beats(beats, response, carrier, settings, progress, pickup=False)
     return Demodulation(demodulator, accumulated, equalizer, drive, removed, tuple(notes))

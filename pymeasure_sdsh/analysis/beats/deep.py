@@ -13,7 +13,13 @@ from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
-_PIECES, _PIECE = 8, 1 << 21
+_PIECES, _PIECE = 8, 1 << 21  # the sample, which gives each of the highest rows 6000 averages
+_DEEP = 3 * _PIECES * _PIECE  # samples: in a shorter record, the sample costs what the narrow band saves
+_WIDE_RATE = 0.1  # of the sample rate: a band that needs less is cheap as it is
+_FRINGE_MEAN = 0.48  # of its peak: the laser's part averages a half, and the rest is margin
+_SAMPLED_ABOVE = 1 / 5  # of the band: the last octave of rows may come from the sample, if it lies above this
+_NARROWEST, _LEAST_WIDTHS = 1 / 12, 16  # of the band, below which nothing is saved; and of the beat's own width
+_WORTHWHILE = 0.7  # of the band: a second demodulator that is wider than this is no faster
 
 
 def accumulate_above_threshold(
@@ -21,10 +27,9 @@ def accumulate_above_threshold(
 ) -> Accumulated:
     """Demodulate all of a deep record only as far as the laser stands above the SNR threshold.
 
-    The offsets beyond serve the floor, the spurs and the diagnostics, for which a sample is plenty. So it is for the
-    last octave of rows, where that lies above a fifth of the band: the sample gives each row 6000 averages there.
+    The offsets beyond serve the floor, the spurs, the diagnostics and the last rows, for which a sample is plenty.
     """
-    if channel.samples < 3 * _PIECES * _PIECE or demodulator.rate < 0.1 * beat.rate or beat.iq:
+    if channel.samples < _DEEP or demodulator.rate < _WIDE_RATE * beat.rate or beat.iq:
         return accumulate([channel], demodulator, progress)
 
     def read(piece: int, start: int, stop: int) -> np.ndarray:
@@ -41,13 +46,13 @@ def accumulate_above_threshold(
         return accumulate([channel], demodulator, progress)
     wide, band = sample.levels[0], math.inf
     if wide.count > wide.offered / 2 and sample.quadratures:
-        # Over a fringe the laser's part averages half of its peak.
-        level = sample.quadratures.floor() * (1 + 0.48 * (threshold - 1))
+        level = sample.quadratures.floor() * (1 + _FRINGE_MEAN * (threshold - 1))
         cells = np.convolve(wide.density()[0], np.ones(128) / 128, "same")
         last = wide.frequency[cells > level].max(initial=0)
-        band = max(min(last, demodulator.band / 5), last / 2, demodulator.band / 12, 16 * beat.width)
+        band = max(min(last, demodulator.band * _SAMPLED_ABOVE), last / 2)
+        band = max(band, _NARROWEST * demodulator.band, _LEAST_WIDTHS * beat.width)
     narrow = NarrowDemodulator(beat, channel.samples, band) if band < WIDEST * beat.max_offset else None
-    if narrow is None or narrow.band > min(WIDEST * beat.max_offset, 0.7 * demodulator.band):
+    if narrow is None or narrow.band > min(WIDEST * beat.max_offset, _WORTHWHILE * demodulator.band):
         return accumulate([channel], demodulator, progress)
     whole = accumulate([channel], narrow, progress, amplitude=False)
     wide.lowest = whole.levels[0].frequency[-1] - whole.wander

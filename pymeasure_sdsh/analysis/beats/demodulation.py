@@ -25,12 +25,15 @@ SAFE_SNR = 22.0
 SLIPPING_SNR = SAFE_SNR / 2
 """10.4 dB: once in 10**5 samples."""
 MIN_OUTPUTS = 1024
+"""Sixteen segments of 64 samples, the coarsest estimate that shows a spectrum."""
 _PASSBAND = 0.9  # of the offset at which the filter has closed
 _MARGIN = 32  # each end of a block, one part in so many, is spoilt by the circular convolution
 BATCH = 1 << 21
 """Input samples for one task."""
 _SLOW_RATE = 20e6  # below it a task is half as long: the phase then often needs float64, which takes twice the memory
-_MAX_BLOCK = 1 << 22
+_MAX_BLOCK = 1 << 22  # samples in one transform, which bounds the memory
+_LEAST_WIDTHS = 8  # of the beat's own width: a narrower band would cut into its sidebands
+_LEAST_DECIMATION = 4  # a smaller factor costs more than it saves
 _READING = threading.Lock()
 
 
@@ -45,10 +48,10 @@ class Baseband:
     inspected: int
 
 
-class Converted:
-    """A source of baseband. This one passes on another's, and a subclass corrects it or makes its own."""
+class BasebandSource:
+    """A demodulator, or a correction of the baseband of an `inner` source. `rate`, `band` and `carrier` are in Hz."""
 
-    def __init__(self, inner: "Converted") -> None:
+    def __init__(self, inner: "BasebandSource") -> None:
         self.inner = inner
         self.rate: float = inner.rate
         self.band: float = inner.band
@@ -63,7 +66,7 @@ class Converted:
         return self.inner.baseband(index, channel, segment, blocks)
 
 
-class Demodulator(Converted):
+class Demodulator(BasebandSource):
     """A filter that is flat to `band` on either side of the carrier, at a `rate` just high enough for it."""
 
     def __init__(
@@ -79,7 +82,7 @@ class Demodulator(Converted):
         lines = [replace(each, carrier=beat.carrier) for each in beats] + ([drive] if drive else [])
         widest = _PASSBAND * min(line.max_offset for line in lines)
         widest = min(widest, max_frequency or math.inf, equalizer.band if equalizer else math.inf)
-        quiet = max(_PASSBAND * beat.snr(1.0) / SAFE_SNR, 8 * beat.width)
+        quiet = max(_PASSBAND * beat.snr(1.0) / SAFE_SNR, _LEAST_WIDTHS * beat.width)
         quiet = 2 ** (math.floor(2 * math.log2(quiet)) / 2)  # in steps, so that repeated records share a grid
         self.band = widest if max_frequency else min(widest, quiet)
         self.narrowed = self.band < widest
@@ -91,7 +94,7 @@ class Demodulator(Converted):
 
         # A beat far below the sample rate is brought down first, which keeps the FFTs small.
         factor = int(decimation.FLAT * beat.rate / (max(abs(line.carrier) for line in lines) + stop))
-        self._factor = factor if factor >= 4 else 1
+        self._factor = factor if factor >= _LEAST_DECIMATION else 1
         rate = beat.rate / self._factor
         available = samples if self._factor == 1 else samples // self._factor - decimation.TAPS + 1
         # An erf edge has a Gaussian impulse response: five standard deviations of it fit in the margin.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted, Demodulator
+from pymeasure_sdsh.analysis.beats.demodulation import Baseband, BasebandSource, Demodulator
 from pymeasure_sdsh.analysis.beats.survey import Survey, survey
 from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, LENGTH, Welch
 from pymeasure_sdsh.analysis.codes import Code
@@ -61,10 +61,10 @@ def find_drive(channel: Channel, beat_channel: Channel, beat: Survey) -> Drive:
     )
 
 
-class LessDrive(Converted):
+class LessDrive(BasebandSource):
     """The beat's phase less the drive's, with the drive delayed as the AOFS and the cables delay the beat."""
 
-    def __init__(self, inner: Converted, demodulator: Demodulator, drive: Drive, beat_channel: Channel) -> None:
+    def __init__(self, inner: BasebandSource, demodulator: Demodulator, drive: Drive, beat_channel: Channel) -> None:
         super().__init__(inner)
         self._demodulator, self._multiple = demodulator, drive.multiple
         blocks = next(demodulator.batches())

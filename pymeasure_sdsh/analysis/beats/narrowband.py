@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.beats.demodulation import BATCH, Baseband, Converted, read_codes
+from pymeasure_sdsh.analysis.beats.demodulation import BATCH, Baseband, BasebandSource, read_codes
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
 from pymeasure_sdsh.analysis.beats.screening import CELL
 from pymeasure_sdsh.analysis.beats.survey import Survey
@@ -20,7 +20,7 @@ _GROUPS = 8  # of a batch, so that each fits in the processor's cache
 _TURN = 1 << 24
 
 
-class NarrowDemodulator(Converted):
+class NarrowDemodulator(BasebandSource):
     """As `Demodulator`, for one real channel and a band of at least `band`."""
 
     def __init__(self, beat: Survey, samples: int, band: float) -> None:

@@ -6,23 +6,25 @@ import numpy as np
 from scipy import fft
 
 from pymeasure_sdsh.analysis.beats.decimation import cell_means
-from pymeasure_sdsh.analysis.beats.demodulation import Baseband, Converted, Demodulator
+from pymeasure_sdsh.analysis.beats.demodulation import Baseband, BasebandSource, Demodulator
 from pymeasure_sdsh.analysis.beats.phase import angle, unwrap
 from pymeasure_sdsh.analysis.measured import Excerpt, Pickup
 from pymeasure_sdsh.analysis.regression import complex_slope
 from pymeasure_sdsh.records import Channel
 
 _CELL = 32  # samples whose phase and amplitude are averaged, so that noise does not bend the arc
-_LEAST_CELLS = 256
+_LEAST_CELLS = 256  # so that each half can be fitted by itself
 _SCANNED_CELLS = 4096
 _MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
 _MAX_ERROR_OF_STRONG = 0.025  # for a line of ten times that, whose removal still gains far more than it risks
 _HOPELESS_ERROR = 0.15  # at any step: further steps do not bring it down far enough
 _SETTLED = 0.3  # of the centre's error: steps that are smaller no longer change what the fit knows
-_SIGMAS = 5
+_SIGMAS = 5  # by which a line, or a change of it, stands out of the centre's error
 _LEAST_EFFECT = 0.015  # in the phase's gain, rms: a weaker line is not worth removing
 _MAX_SHARE = 0.7  # of the beat: near a stronger line, the measured phase no longer follows the beat's
-_STEPS = 12
+_STEPS = 12  # a fit that is determined takes three or four
+_CONVERGED = 0.03 * _MAX_ERROR  # a step of the centre, against the radius
+_OUTLIER = 8  # median distances from the circle: about five standard deviations, and so a drop-out
 
 
 class NotDetermined(Exception):
@@ -43,10 +45,10 @@ class Circle:
     """The standard deviation of the centre, against the radius."""
 
 
-class LessPickup(Converted):
+class LessPickup(BasebandSource):
     """The baseband less the line. It is fitted stretch by stretch, since the drive drifts against the scope's clock."""
 
-    def __init__(self, inner: Converted, pickup: Pickup) -> None:
+    def __init__(self, inner: BasebandSource, pickup: Pickup) -> None:
         super().__init__(inner)
         self.pickup = pickup
 
@@ -63,7 +65,7 @@ class LessPickup(Converted):
 
 
 def find_pickup(demodulator: Demodulator, channel: Channel) -> LessPickup | None:
-    """A converter that removes the line, if the record's first stretch shows one and determines it."""
+    """A source that removes the line, if the record's first stretch shows one and determines it."""
     first = demodulator.first_batch(channel)
     try:
         circle = fit_circle(first)
@@ -116,7 +118,7 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
         spokes = points * np.exp(-1j * turn * time) - centre
         distance = np.abs(spokes)
         radius, direction = float(np.median(distance)), spokes / np.maximum(distance, 1e-30)
-        kept = np.abs(distance - radius) <= 8 * np.median(np.abs(distance - radius))  # without drop-outs
+        kept = np.abs(distance - radius) <= _OUTLIER * np.median(np.abs(distance - radius))
         swing = (direction.conj() * 1j * centre).real * time
         design = np.stack([direction.real, direction.imag, swing, time**0, time], axis=1)[kept]
         variance = np.mean((distance[kept] - radius) ** 2) + 1e-20
@@ -128,7 +130,7 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
         move = np.hypot(*step[:2]) / radius
         if error > _HOPELESS_ERROR or (move < _SETTLED * error and error > 2 * tolerance * _MAX_ERROR_OF_STRONG):
             raise NotDetermined
-        if move < 0.03 * _MAX_ERROR:
+        if move < _CONVERGED:
             break
     else:
         raise NotDetermined

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.beats.survey import Survey
+from pymeasure_sdsh.analysis.beats.survey import Survey, without_lines
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.measured import Quadratures
 from pymeasure_sdsh.errors import InputError
@@ -78,7 +78,7 @@ class Equalizer:
         """
         boost = self.noise_boost(quadratures.frequency)
         cells = np.array_split(np.stack([boost, quadratures.amplitude]), min(32, boost.size), axis=1)
-        cell_boost, level = np.array([cell[:, cell[1] <= 4 * np.median(cell[1])].mean(axis=1) for cell in cells]).T
+        cell_boost, level = np.array([cell[:, without_lines(cell[1])].mean(axis=1) for cell in cells]).T
         shares = np.linspace(0, 1, 1001)[:, None] ** 3
         misfit = np.log(level / (1 - shares + shares * cell_boost))
         # Medians, since the laser's own intensity noise raises some cells.

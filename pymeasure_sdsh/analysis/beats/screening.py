@@ -14,13 +14,15 @@ _GLANCE = 61  # one sample in so many shows whether counting is worthwhile
 _NEIGHBOURS = 1000  # cells
 _CURVATURE_CELL, _CURVATURE_CELLS = 32, 256  # samples that are averaged, so that noise does not bend the amplitude
 _DARK_SNR = 20.0  # below it the phase may slip
-_DARK_LIMITS = (
-    0.02,
-    0.4,
-)  # of the mean power: a beat below the first has dropped out, and one above the second has not
+_DARK_LIMITS = (0.02, 0.4)  # of the mean power: a beat has dropped out below the first, and never above the second
 _JUMP_RATIO = 3.0  # of a cell's largest step to the usual largest: about nine standard deviations
 _JUMP_LIMITS = (0.01, 1.8)  # rad: a smaller step is harmless, and a larger one cannot be unwrapped surely
 _SLOW_JUMP_RATIO = 14.0  # of a move between cells to its median: about nine standard deviations too
+_SLOW_JUMPS = ((1, 0.05), (8, 0.7))  # a move over so many cells is harmless below so many rad
+_LEAST_MOVES = 32  # independent ones, for their median to be sure
+_MANY_CELLS = 800  # a hundred steps, one from every eighth cell, then give the usual step
+_PILE_RATIO, _LEAST_PILE = 4, 20  # the crest of a clean, quantised sine holds up to 2.4 times the code below it
+_FILLED_BELOW = 0.3  # of the code above: a sine that is sampled in step piles up too, but its lower codes empty faster
 _LEVELS = np.arange(-60.0, 30.0, 0.25)  # dB against the beat's mean power
 
 
@@ -60,12 +62,10 @@ def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
             pile = codes.size - rest.size
             second = rest.max() if side else rest.min()
             below, deeper = (int(np.count_nonzero(rest == level)) for level in (second, _next(rest, second, side)))
-            # The crest of a clean, quantised sine holds up to 2.4 times as many samples as the code below it. One that
-            # is sampled in step piles up too, but then the codes below it empty quickly.
-            full_scale = (
-                codes.dtype.kind in "iu" and (size := abs(int(outermost)) + side) > 64 and size.bit_count() == 1
-            )
-            count += pile if pile > max(4 * below, 20) and (full_scale or deeper > 0.3 * below) else 0
+            size = abs(int(outermost)) + side  # at the rail of an ADC of eight bits or more, a power of two
+            full_scale = codes.dtype.kind in "iu" and size >= 2**7 and size.bit_count() == 1
+            if pile > max(_PILE_RATIO * below, _LEAST_PILE) and (full_scale or deeper > _FILLED_BELOW * below):
+                count += pile
     return count
 
 
@@ -85,13 +85,13 @@ def screen(phase: np.ndarray, amplitude: np.ndarray, snr: float) -> Faults:
         # Detection noise grows as the beat fades, and is no jump.
         allowance = np.sqrt(np.maximum(_usual(level, dark) / np.maximum(level, 1e-9), 1))
         steps = np.diff(phase)
-        steps -= np.median(steps[:: 8 * CELL - 1] if starts.size > 800 else steps)
+        steps -= np.median(steps[:: 8 * CELL - 1] if starts.size > _MANY_CELLS else steps)
         largest = np.maximum.reduceat(np.abs(steps, out=steps), starts)
         jumped = largest > np.clip(_JUMP_RATIO * _usual(largest, dark) * allowance, *_JUMP_LIMITS)
         # A slower jump hides among single steps, and shows between the means of cells.
         means = cell_means(phase[: starts[-1]], CELL)
-        for lag, least in ((1, 0.05), (8, 0.7)):
-            if means.size > 32 * lag:
+        for lag, least in _SLOW_JUMPS:
+            if means.size > _LEAST_MOVES * lag:
                 moves, unlit = means[lag:] - means[:-lag], dark[: means.size - lag]
                 moves = np.abs(moves - _usual(moves, unlit))
                 far = moves > np.maximum(_SLOW_JUMP_RATIO * _usual(moves, unlit) * allowance[: moves.size], least)

@@ -11,7 +11,7 @@ from pymeasure_sdsh.analysis.beats.corrections import Demodulation, demodulate_b
 from pymeasure_sdsh.analysis.beats.demodulation import SLIPPING_SNR
 from pymeasure_sdsh.analysis.beats.screening import Faults
 from pymeasure_sdsh.analysis.beats.streaming import Accumulated
-from pymeasure_sdsh.analysis.beats.survey import Survey, alias, spectrum
+from pymeasure_sdsh.analysis.beats.survey import Survey, alias, spectrum, without_lines
 from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, Welch
 from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.codes import Code
@@ -27,6 +27,7 @@ from pymeasure_sdsh.units import quantity
 _LEAST_USED = 0.15  # the share of a record that must be unspoilt
 _HARMONICS = range(2, 10)
 _SHOWN_POINTS = 4096
+_LEAST_OWN_NOISE = 1e-7  # of the spectrum: two channels that differ by less differ only by rounding
 _SHARED_SIGMAS = 6  # by which some band of a cross-spectrum must stand out of its scatter
 
 
@@ -127,7 +128,7 @@ def assemble(levels: list[Welch], skew: float | None) -> Bins:
     if skew is None:
         return bins
     coarse = bins.merged(log_labels(bins.frequency, 10))
-    if np.median(bins.detector_noise / np.abs(bins.psd).clip(1e-300)) < 1e-7:
+    if np.median(bins.detector_noise / np.abs(bins.psd).clip(1e-300)) < _LEAST_OWN_NOISE:
         raise AnalysisError(
             "The two channels hold the same samples. A cross-spectrum needs two detectors.", code=Code.SAME_SAMPLES
         )
@@ -171,7 +172,5 @@ def _dark_floor(record: Record, lit: Channel, beat: Survey, made: Demodulation) 
     cells = [psd[(offset >= low) & (offset < high)] for low, high in pairwise(edges)]
     if min(cell.size for cell in cells) < 4:
         return None
-    noise = np.array([cell[cell < 4 * np.median(cell)].mean() for cell in cells])  # without the detector's lines
-    return (edges[:-1] + edges[1:]) / 2, noise * (dark.gain / lit.gain) ** 2 / beat.power + (
-        made.drive.floor if made.drive else 0
-    )
+    noise = np.array([cell[without_lines(cell)].mean() for cell in cells]) * (dark.gain / lit.gain) ** 2 / beat.power
+    return (edges[:-1] + edges[1:]) / 2, noise + (made.drive.floor if made.drive else 0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.beats.demodulation import Converted
+from pymeasure_sdsh.analysis.beats.demodulation import BasebandSource
 from pymeasure_sdsh.analysis.beats.screening import Faults, curvatures, screen
 from pymeasure_sdsh.analysis.beats.welch import FIRST_BIN, LENGTH, Cascade, Welch
 from pymeasure_sdsh.analysis.measured import Excerpt, Quadratures
@@ -62,7 +62,7 @@ class Accumulated:
         return self.levels[0].count / self.levels[0].offered
 
 
-def stretches(channels: Sequence[Channel], demodulator: Converted, screened: bool = True) -> Iterator[Stretch]:
+def stretches(channels: Sequence[Channel], demodulator: BasebandSource, screened: bool = True) -> Iterator[Stretch]:
     """The unwrapped phase in order, from threads that work a little ahead."""
 
     def work(segment: int, blocks: range) -> tuple[np.ndarray, np.ndarray, np.ndarray, Faults]:
@@ -101,7 +101,7 @@ def stretches(channels: Sequence[Channel], demodulator: Converted, screened: boo
 
 
 def accumulate(
-    channels: Sequence[Channel], demodulator: Converted, progress: Progress, amplitude: bool = True
+    channels: Sequence[Channel], demodulator: BasebandSource, progress: Progress, amplitude: bool = True
 ) -> Accumulated:
     """Welch's estimates of the phase of one or two channels and, with `amplitude`, of the first one's amplitude."""
     outputs, rate = demodulator.outputs, demodulator.rate

@@ -15,6 +15,12 @@ MIN_SAMPLES = 4096
 _EDGE = 8  # bins next to 0 Hz, where drift and hum live
 _CLEARLY_QUIETER = 0.7  # of the spectrum's median: the envelope's own estimate scatters by less
 _STANDS_OUT = 40.0  # noise alone exceeds its median so far in one bin of 10**12
+_ABOVE_NOISE = 8.0  # a bin so far above the median holds the beat's power, and hardly ever noise alone
+_LINE = 4.0  # times the median of an averaged spectrum, which its noise never reaches
+_INSIDE = 0.9  # of the highest offset: the rest holds the drift near 0 Hz, or the scope's filter near Nyquist
+_SURROUNDINGS = 0.1  # of the highest offset: a line is the top of so much on either side, which drift's flank is not
+_NEAR = 0.1  # of a stated carrier, within which the beat is looked for
+_MOST_PEAKS = 40  # each one that fails takes twice its surroundings out of the search
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,11 @@ def alias(frequency: float, rate: float, iq: bool = False) -> float:
     """Where a tone lies after sampling."""
     folded = math.remainder(frequency, rate)
     return folded if iq else abs(folded)
+
+
+def without_lines(psd: np.ndarray) -> np.ndarray:
+    """Which bins of a nearly flat stretch hold only noise."""
+    return psd <= _LINE * np.median(psd)
 
 
 def spectrum(channel: Channel, rate: float, length: int, pieces: int = 16) -> tuple[np.ndarray, np.ndarray]:
@@ -137,24 +148,23 @@ def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | Non
     allowed[_EDGE:-_EDGE] = True
     if near is not None:
         expected = alias(near, rate, iq)
-        allowed &= np.abs(frequency - expected) < max(0.1 * min(near, rate / 2), 4 * step)
-    # A line is the top of its surroundings, which the flank of low-frequency drift is not.
+        allowed &= np.abs(frequency - expected) < max(_NEAR * min(near, rate / 2), 4 * step)
     power = np.convolve(psd, np.ones(3), "same")
-    for _ in range(40):
+    for _ in range(_MOST_PEAKS):
         if not allowed.any():
             return None
         peak = int(np.argmax(np.where(allowed, power, -1)))
         max_offset = _max_offset(frequency[peak], rate, iq)
         offset = np.abs(frequency - frequency[peak])
-        sides = (psd[(offset < 0.9 * max_offset) & (sign * (frequency - frequency[peak]) > 0)] for sign in (-1, 1))
+        inside = offset < _INSIDE * max_offset
+        sides = (psd[inside & (sign * (frequency - frequency[peak]) > 0)] for sign in (-1, 1))
         noise = max(*(float(np.median(side)) for side in sides), 1e-16 * psd[peak])
-        if psd[peak] > _STANDS_OUT * noise and power[peak] >= power[offset < 0.1 * max_offset].max():
+        if psd[peak] > _STANDS_OUT * noise and power[peak] >= power[offset < _SURROUNDINGS * max_offset].max():
             break
-        allowed &= offset > max(0.2 * max_offset, 2 * step)
+        allowed &= offset > max(2 * _SURROUNDINGS * max_offset, 2 * step)
     else:
         return None
-    inside = offset < 0.9 * max_offset
-    excess = np.where(psd[inside] > 8 * noise, psd[inside] - noise, 0)
+    excess = np.where(psd[inside] > _ABOVE_NOISE * noise, psd[inside] - noise, 0)
     shares = np.cumsum(excess) / excess.sum()
     low, middle, high = frequency[inside][np.searchsorted(shares, [0.02, 0.5, 0.98])]
     return Survey(
