@@ -8,6 +8,7 @@ import numpy as np
 _POWERS = np.array([(2, 0), (1, 1), (0, 2), (1, 0), (0, 1), (0, 0)])  # of x and y, in the terms of a conic
 _MOST_SCATTER = 0.25  # of the radius. A ring that is thicker slips, and a filled cloud of points has 0.5
 _MOST_ELONGATION = 8.0  # of the axes: equal ports that are only 14 degrees apart
+_THINNEST = 1e-12  # of the variances across and along the points: less is a line, blurred by rounding
 _OUTLIER = 7.0  # median distances from the ring: about five standard deviations
 _SECTORS, _VISITED = 72, 2e-4  # a sector counts if it holds this share of the points
 _NOISE_SPREAD = 2.0  # standard deviations by which noise alone carries points past each end of an arc
@@ -40,7 +41,7 @@ class Ellipse:
         mean = points.mean(axis=1)
         centred = points - mean[:, None]
         variances, directions = np.linalg.eigh(centred @ centred.T / points.shape[1])
-        if not variances[-2] > 1e-12 * variances[-1]:
+        if not variances[-2] > _THINNEST * variances[-1]:
             return None
         plane, scale = directions[:, -2:].T, variances[-1] ** 0.5  # three ports lie in a plane too
         xx, xy, yy, x, y, one = _conic(plane @ centred / scale, variances[-2] / variances[-1])

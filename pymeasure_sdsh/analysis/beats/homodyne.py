@@ -26,7 +26,8 @@ _JOINED_COLUMNS = "IQ"  # the name that the readers give to a pair of columns or
 _BEAT_TURNS, _SIGMAS = 500, 5  # a steady rotation by so many turns is a heterodyne beat; fewer cannot be demodulated
 _NEGLIGIBLE = 0.01  # an offset or imbalance of heterodyne IQ, which then makes a spur of −40 dBc and no more
 _MOST_OFF_CENTRE = np.array([0.15, 0.03])  # along and across an arc: each moves the spectrum by 0.25 dB
-_MOST_MISFIT, _OTHER_BENCH = 0.03, 0.25  # of the radius
+_OFF_CENTRE_SIGMAS = 3  # by which an arc must exceed that to be refused
+_MOST_MISFIT, _OTHER_BENCH = 0.03, 0.25  # of the radius: they would move the spectrum by 0.25 and 2 dB
 _LONGER_ARC = (
     "Give `ellipse_record`, a record of the same bench in which the phase goes round a full circle: warm or stretch "
     "the fibre while it is taken."
@@ -225,7 +226,7 @@ def _uncorrected(
         return None if is_complex else Ports(channel, False, clipped)
     distance, error = off_centre(field)
     certain = bool(np.all(error < _MOST_OFF_CENTRE / 2))
-    if np.any(np.abs(distance) > _MOST_OFF_CENTRE + 3 * error):
+    if np.any(np.abs(distance) > _MOST_OFF_CENTRE + _OFF_CENTRE_SIGMAS * error):
         raise refusal
     # A receiver that was tuned to the beat has no offset. Two columns may as well be two photodiodes.
     if not (certain or settings.kind == "beat" or (is_complex and channel.name != _JOINED_COLUMNS)):

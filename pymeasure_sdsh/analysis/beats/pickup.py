@@ -16,7 +16,8 @@ _CELL = 32  # samples whose phase and amplitude are averaged, so that noise does
 _LEAST_CELLS = 256  # so that each half can be fitted by itself
 _SCANNED_CELLS = 4096
 _MAX_ERROR = 0.01  # of the centre, against the radius: it scales the spectrum by 0.1 dB at most
-_MAX_ERROR_OF_STRONG = 0.025  # for a line of ten times that, whose removal still gains far more than it risks
+_STRONG, _MAX_ERROR_OF_STRONG = 10, 0.025  # removing a line of ten times its error gains far more than it risks
+_MAX_SHIFT = 3 * _MAX_ERROR  # between the centre of the stretch and that of a half, whose error is larger
 _HOPELESS_ERROR = 0.15  # at any step: further steps do not bring it down far enough
 _SETTLED = 0.3  # of the centre's error: steps that are smaller no longer change what the fit knows
 _SIGMAS = 5  # by which a line, or a change of it, stands out of the centre's error
@@ -93,7 +94,7 @@ def fit_circle(baseband: Baseband) -> Circle:
         circle = _refined(points, time, Circle(0j, 1.0, np.polyfit(time, phase, 1)[0]))
     for half in (time < 0, time >= 0):
         shift = abs(_refined(points[half], time[half], circle, 2).centre - circle.centre) / circle.radius
-        if shift > max(3 * _MAX_ERROR, _SIGMAS * circle.error):
+        if shift > max(_MAX_SHIFT, _SIGMAS * circle.error):
             raise NotDetermined
     return circle
 
@@ -135,7 +136,7 @@ def _refined(points: np.ndarray, time: np.ndarray, start: Circle, tolerance: flo
     else:
         raise NotDetermined
     share = abs(centre) / radius
-    if error > tolerance * np.clip(share / 10, _MAX_ERROR, _MAX_ERROR_OF_STRONG) or share > _MAX_SHARE:
+    if error > tolerance * np.clip(share / _STRONG, _MAX_ERROR, _MAX_ERROR_OF_STRONG) or share > _MAX_SHARE:
         raise NotDetermined
     effect = float(np.sqrt(np.mean((direction.conj() * centre).real ** 2))) / radius
     return Circle(centre, radius, turn, effect, error)

@@ -10,7 +10,7 @@ from pymeasure_sdsh.records import Channel
 
 CELL = 128
 """Demodulated samples that are judged, and left out, together."""
-_GLANCE = 61  # one sample in so many shows whether counting is worthwhile
+_GLANCE, _GLANCED = 61, 3  # counting is worthwhile if, of one sample in 61, three lie on the outermost code
 _NEIGHBOURS = 1000  # cells
 _CURVATURE_CELL, _CURVATURE_CELLS = 32, 256  # samples that are averaged, so that noise does not bend the amplitude
 _DARK_SNR = 20.0  # below it the phase may slip
@@ -57,7 +57,7 @@ def count_clipped(codes: np.ndarray, channel: Channel, start: int) -> int:
         if channel.rails and sign * outermost >= sign * sorted(channel.rails)[side]:
             rail = sorted(channel.rails)[side]
             count += int(np.count_nonzero(codes >= rail if side else codes <= rail))
-        elif low < high and np.count_nonzero(codes[::_GLANCE] == (code := codes.dtype.type(outermost))) >= 3:
+        elif low < high and np.count_nonzero(codes[::_GLANCE] == (code := codes.dtype.type(outermost))) >= _GLANCED:
             rest = codes[codes != code]
             pile = codes.size - rest.size
             second = rest.max() if side else rest.min()

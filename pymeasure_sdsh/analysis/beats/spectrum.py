@@ -26,6 +26,7 @@ from pymeasure_sdsh.units import quantity
 
 _LEAST_USED = 0.15  # the share of a record that must be unspoilt
 _HARMONICS = range(2, 10)
+_LEAST_DARK_BINS = 4  # in each cell of the dark floor, for its median to pass over a line
 _SHOWN_POINTS = 4096
 _LEAST_OWN_NOISE = 1e-7  # of the spectrum: two channels that differ by less differ only by rounding
 _SHARED_SIGMAS = 6  # by which some band of a cross-spectrum must stand out of its scatter
@@ -170,7 +171,7 @@ def _dark_floor(record: Record, lit: Channel, beat: Survey, made: Demodulation) 
     edges = np.linspace(0, made.demodulator.band, 25)
     offset = np.abs(frequency - beat.carrier)
     cells = [psd[(offset >= low) & (offset < high)] for low, high in pairwise(edges)]
-    if min(cell.size for cell in cells) < 4:
+    if min(cell.size for cell in cells) < _LEAST_DARK_BINS:
         return None
     noise = np.array([cell[without_lines(cell)].mean() for cell in cells]) * (dark.gain / lit.gain) ** 2 / beat.power
     return (edges[:-1] + edges[1:]) / 2, noise + (made.drive.floor if made.drive else 0)

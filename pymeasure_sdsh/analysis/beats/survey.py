@@ -13,6 +13,7 @@ from pymeasure_sdsh.units import si
 
 MIN_SAMPLES = 4096
 _EDGE = 8  # bins next to 0 Hz, where drift and hum live
+_RESOLVED = 4 * _EDGE  # bins on either side of a line, which show the noise about it
 _CLEARLY_QUIETER = 0.7  # of the spectrum's median: the envelope's own estimate scatters by less
 _STANDS_OUT = 40.0  # noise alone exceeds its median so far in one bin of 10**12
 _ABOVE_NOISE = 8.0  # a bin so far above the median holds the beat's power, and hardly ever noise alone
@@ -20,6 +21,7 @@ _LINE = 4.0  # times the median of an averaged spectrum, which its noise never r
 _INSIDE = 0.9  # of the highest offset: the rest holds the drift near 0 Hz, or the scope's filter near Nyquist
 _SURROUNDINGS = 0.1  # of the highest offset: a line is the top of so much on either side, which drift's flank is not
 _NEAR = 0.1  # of a stated carrier, within which the beat is looked for
+_LOBE = 4  # bins that a line covers under Hann's window
 _MOST_PEAKS = 40  # each one that fails takes twice its surroundings out of the search
 
 
@@ -105,7 +107,7 @@ def survey(channel: Channel, rate: float, near: float | None = None) -> Survey:
     for length, pieces in ((1 << 16, 16), (1 << 21, 2)):  # the second resolves a beat far below the sample rate
         frequency, psd = spectrum(channel, rate, length, pieces)
         found = _line(frequency, psd, rate, near)
-        if found and (found.max_offset > 4 * _EDGE * rate / length or channel.samples <= length):
+        if found and (found.max_offset > _RESOLVED * rate / length or channel.samples <= length):
             break
     if not found:
         where = "" if near is None else f" near {si(near, 'Hz')}"
@@ -148,7 +150,7 @@ def _line(frequency: np.ndarray, psd: np.ndarray, rate: float, near: float | Non
     allowed[_EDGE:-_EDGE] = True
     if near is not None:
         expected = alias(near, rate, iq)
-        allowed &= np.abs(frequency - expected) < max(_NEAR * min(near, rate / 2), 4 * step)
+        allowed &= np.abs(frequency - expected) < max(_NEAR * min(near, rate / 2), _LOBE * step)
     power = np.convolve(psd, np.ones(3), "same")
     for _ in range(_MOST_PEAKS):
         if not allowed.any():

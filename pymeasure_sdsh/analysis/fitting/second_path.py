@@ -17,10 +17,12 @@ _LEAST_EXCESS, _LEAST_BANDS = 1.5, 2  # of the amplitude over its floor, in fift
 _SAMPLES_PER_DELAY = 64  # the resolution of τ₂, where the record has it
 _MAX_SAMPLES, _PARTS = 1 << 17, 4  # θ drifts by an unknown amount, so each part has its own constant
 _SHORTEST, _LONGEST = 0.1, 20  # times the main delay; a shorter path is as good as pick-up of the drive
+_LEAST_DELAY = 4  # samples: whole lags are too coarse for a shorter main path
 _NULL_GAIN = 0.01  # |H|² below which φ is given up: a thirtieth of each fringe
 _EDGE_DELAYS = 10  # the inverse filter rings for so long
 _SAME_LAG = 0.05  # of τ₂ − τ: both halves of the stretch must find it
 _LEAST_SHARE = 0.15  # of the amplitude's variance above its floor that nothing simpler explains
+_FLOOR_ERROR = 0.1  # relative: the variance above the floor is known no better
 _LEAST_STRENGTH = 0.003  # it changes the spectrum by 0.1 dB at most
 _FULL_ARC = 0.02  # the variance of exp(iθ) along its radius from which ε is determined, and not only ε sin θ
 
@@ -63,7 +65,7 @@ def _path_in(excerpt: Excerpt, quadratures: Quadratures, delay: float) -> OtherP
     own = delay * rate
     longest = int(min(_LONGEST * own, size / 16))
     edge = longest + int(min(_EDGE_DELAYS * own, size / 16))
-    if longest < 2 * own or own < 4:
+    if longest < 2 * own or own < _LEAST_DELAY:
         return None
     now, delayed = _laser_phase(phase, own)
     amplitude = amplitude / amplitude.mean()
@@ -81,7 +83,7 @@ def _path_in(excerpt: Excerpt, quadratures: Quadratures, delay: float) -> OtherP
     fits = np.array([_fit(amplitude[part], delayed[part] - now[part - lag], simpler[part]) for part in parts])
     before, after, strength, arc = fits.mean(axis=0)
     noise = quadratures.floor() * min(rate / 2, quadratures.frequency[-1])
-    if before - after < _LEAST_SHARE * max(before - noise, 0.1 * noise) or strength < _LEAST_STRENGTH:
+    if before - after < _LEAST_SHARE * max(before - noise, _FLOOR_ERROR * noise) or strength < _LEAST_STRENGTH:
         return None
     return OtherPath(lag / rate, float(strength), at_least=bool(arc < _FULL_ARC))
 
