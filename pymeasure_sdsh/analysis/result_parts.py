@@ -42,8 +42,8 @@ def _short(value: Any) -> str:
     return f"[{text}]{unit}" if np.ndim(number) else f"{text}{unit}"
 
 
-def dbc_per_hz(phase_noise: np.ndarray) -> np.ndarray:
-    """L(f) in dBc/Hz, from the one-sided S_φ in rad²/Hz."""
+def dbc_per_hz(phase_noise: Any) -> Any:
+    """L(f) in dBc/Hz, from the one-sided S_φ in rad²/Hz: a number or an array."""
     return 10 * np.log10(phase_noise / 2)
 
 

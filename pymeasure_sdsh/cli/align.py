@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pymeasure_sdsh.cli.console import ask, print_lines
+from pymeasure_sdsh.cli.console import ask, print_warnings
 from pymeasure_sdsh.cli.options import BenchFile, Scenario, Scope, Simulate, chosen_bench
-from pymeasure_sdsh.spelling import WARNING_MARK
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.procedures.align import Reading
@@ -46,8 +45,7 @@ def align(
         )
         with suppress(KeyboardInterrupt), closing(live):  # Ctrl-C is the usual way out
             first = next(live)
-            for warning in first[0].warnings:
-                print_lines(f"{WARNING_MARK} {warning}")
+            print_warnings(first[0].warnings)
             print("Turn the polarisation for the highest level. Ctrl-C stops.", file=sys.stderr)
             end = time.monotonic() + seconds
             with _display() as show:

@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pymeasure_sdsh.cli.console import ask, print_lines, progress_bar
+from pymeasure_sdsh.cli.console import ask, print_lines, print_warnings, progress_bar
 from pymeasure_sdsh.cli.options import BenchFile, Scenario, Scope, Simulate, chosen_bench
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.spelling import WARNING_MARK
 
 
 def background(
@@ -34,6 +33,5 @@ def background(
         Bench(path, ask, progress) as opened,
     ):
         opened.acquire_background(out, samples, progress)
-    for warning in opened.warnings:
-        print_lines(f"{WARNING_MARK} {warning}")
+    print_warnings(opened.warnings)
     print_lines(f"Wrote {out}\nName it as the key background under [calibration] in the bench file.")

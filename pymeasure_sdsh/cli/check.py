@@ -26,7 +26,7 @@ def check(
 ) -> None:
     """Test a bench with a short record at each delay, and say what to change."""
     from pymeasure_sdsh.instruments import load_bench
-    from pymeasure_sdsh.procedures.check import check_bench
+    from pymeasure_sdsh.procedures.check import VERDICTS, check_bench, worst_status
 
     sections: set[str] = set()
 
@@ -34,9 +34,8 @@ def check(
         if finding.section not in sections:
             sections.add(finding.section)
             print(printable(finding.section))
-        status = finding.status if finding.status == "ok" else finding.status.upper()
-        head = f"  {status:<5}{finding.subject:<13} "
-        print(printable(textwrap.fill(head + finding.text, 100, subsequent_indent=" " * 21, break_on_hyphens=False)))
+        line = printable(f"  {finding.mark:<5}{finding.subject:<13} {finding.text}")
+        print(textwrap.fill(line, 100, subsequent_indent=" " * 21, break_on_hyphens=False))
 
     with chosen_bench(bench, simulate, scenario, scope) as (path, _), progress_bar(log_stages=False) as progress:
         findings = check_bench(
@@ -46,5 +45,4 @@ def check(
         raise SdshError(
             f"The bench failed the check of: {', '.join(failed)}. The lines marked FAIL say what to change."
         )
-    warned = any(finding.status == "warn" for finding in findings)
-    print("The bench works. The lines marked WARN say how to improve it." if warned else "The bench is ready.")
+    print(VERDICTS[worst_status(findings)])

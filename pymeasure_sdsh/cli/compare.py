@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pymeasure_sdsh.cli.console import print_lines, printable
+from pymeasure_sdsh.analysis.merit.codes import Code
+from pymeasure_sdsh.cli.console import print_lines, print_warnings, printable
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.spelling import WARNING_MARK
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.results import Curve
@@ -71,8 +71,8 @@ def compare(
     )
     save_figure(figure, out, overwrite=overwrite)
     for curve in curves:
-        for warning in curve.result.warnings if curve.result else ():
-            print_lines(f"{WARNING_MARK}{curve.label}: {warning}")
+        if curve.result:
+            print_warnings(f"{curve.label}: {warning}" for warning in curve.result.warnings)
     print_lines(f"Wrote {out}")
 
 
@@ -87,32 +87,29 @@ def _expanded(paths: list[Path]) -> list[Path]:
 
 def _load(paths: list[Path], units: list[str]) -> list["Curve"]:
     """Each file's curve. The units go to the files that name none, in their order; at a terminal, it asks."""
-    from pymeasure_sdsh.analysis.merit.codes import Code
     from pymeasure_sdsh.results import load_curve
 
-    curves, silent = {}, []
+    curves, unitless = {}, []
     for path in paths:
         try:
             curves[path] = load_curve(path)
         except InputError as error:
             if error.code != Code.UNIT_UNKNOWN:
                 raise
-            silent.append(path)
-    if len(units) == 1 and silent:
-        units = units * len(silent)
-    elif units and len(units) != len(silent):
+            unitless.append(path)
+    if len(units) == 1 and unitless:
+        units = units * len(unitless)
+    elif units and len(units) != len(unitless):
         raise InputError(
-            f"--unit is for the files that name no unit, and there are {len(silent)} of them. "
+            f"--unit is for the files that name no unit, and there are {len(unitless)} of them. "
             "Give it once for all of those, or once for each."
         )
-    for path, unit in zip(silent, units or map(_ask_unit, silent), strict=True):
+    for path, unit in zip(unitless, units or map(_ask_unit, unitless), strict=True):
         curves[path] = load_curve(path, unit)
     return [curves[path] for path in paths]
 
 
 def _ask_unit(path: Path) -> str:
-    from pymeasure_sdsh.analysis.merit.codes import Code
-
     fault = f"{path} does not say what unit its levels are in."
     choices = "dBc/Hz, Hz2/Hz, Hz/rtHz, rad2/Hz or rad/rtHz"
     if sys.stdin.isatty():

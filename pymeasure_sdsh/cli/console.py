@@ -1,7 +1,7 @@
 """What the commands print: progress, summaries and failures."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from pymeasure_sdsh.spelling import WARNING_MARK, as_options
 
 LIMIT_NOT_MET = 4
 """The exit status when a result does not pass its limit line."""
+_MOST_FILES = 8
+"""To be listed one by one."""
 
 _bars: list[Any] = []
 _respell: Callable[[str], str] = as_options
@@ -77,9 +79,14 @@ def print_lines(text: str) -> None:
         typer.secho(line, fg="yellow" if line.startswith(WARNING_MARK) else None, file=sys.stdout)
 
 
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print_lines(WARNING_MARK + warning)
+
+
 def print_result(summary: str, files: tuple[Path, ...]) -> None:
     print_lines(summary)
-    shown = files if len(files) <= 8 else (files[0], *files[-4:])
+    shown = files if len(files) <= _MOST_FILES else (files[0], *files[-4:])  # a result has up to four files
     for path in shown:
         print(printable(f"Wrote {path}"))
     if rest := len(files) - len(shown):

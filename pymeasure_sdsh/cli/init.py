@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pymeasure_sdsh.cli.console import print_error, print_lines
+from pymeasure_sdsh.cli.options import FAMILIES
 from pymeasure_sdsh.errors import Aborted, InputError
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.instruments.template import Answers
 
-_FAMILIES = "tektronix, lecroy, rohde-schwarz, keysight, rigol or siglent"
 _QUESTIONS = {
-    "scope": f"The oscilloscope's make: {_FAMILIES}",
+    "scope": f"The oscilloscope's make: {FAMILIES}",
     "scope_address": "Its IP address or VISA address",
     "sample_rate": "The sample rate, above three times the AOFS's frequency",
     "generator": "The RF generator's driver: scpi, srs-sg380, windfreak, or fixed if it has no remote control",
@@ -30,7 +30,7 @@ _OF_REMOTE_GENERATORS = ("generator_address", "max_power", "power")
 
 def init(
     scope: Annotated[
-        str | None, typer.Option(metavar="FAMILY", help=f"{_FAMILIES}. Without it, a terminal is asked questions.")
+        str | None, typer.Option(metavar="FAMILY", help=f"{FAMILIES}. Without it, a terminal is asked questions.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The bench file to write.")] = Path("bench.toml"),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
@@ -44,7 +44,7 @@ def init(
     if out.exists() and not overwrite:
         raise InputError(f"{out} exists. Choose another file with --out, or replace it with --overwrite.")
     if scope is None and not sys.stdin.isatty():
-        raise InputError(f"Name the oscilloscope with --scope: {_FAMILIES}. At a terminal, `sdsh init` asks.")
+        raise InputError(f"Name the oscilloscope with --scope: {FAMILIES}. At a terminal, `sdsh init` asks.")
     text = bench_text(_interview() if scope is None else Answers(scope))
     out.parent.mkdir(parents=True, exist_ok=True)
     with atomic(out) as partial:

@@ -8,16 +8,10 @@ from pymeasure_sdsh.gui.messages import ERROR, PASSED, WARNING, markup, text_lab
 from pymeasure_sdsh.gui.tasks import BenchTask
 from pymeasure_sdsh.gui.wording import worded
 from pymeasure_sdsh.procedures import MeasureProcedure
-from pymeasure_sdsh.procedures.check import Finding, check_bench
+from pymeasure_sdsh.procedures.check import VERDICTS, Finding, check_bench, worst_status
 
 _HINT = "A short record at each delay, at the bench file's own RF, tells what to change. Nothing is stored."
 _STYLES = {"ok": PASSED, "warn": WARNING, "fail": ERROR}
-_VERDICTS = {
-    "fail": "The bench failed. The lines marked FAIL say what to change.",
-    "warn": "The bench works. The lines marked WARN say how to improve it.",
-    "ok": "The bench is ready.",
-}
-"""The first status that any finding has gives the verdict."""
 
 
 class CheckTab(TabWidget, QtWidgets.QWidget):
@@ -59,8 +53,8 @@ class CheckTab(TabWidget, QtWidgets.QWidget):
         elif was_running and not task.completed:
             self._say("The check did not finish.", WARNING)
         elif was_running:
-            worst = next(status for status in _VERDICTS if any(each.status == status for each in self.findings))
-            self._say(_VERDICTS[worst], _STYLES[worst])
+            worst = worst_status(self.findings)
+            self._say(VERDICTS[worst], _STYLES[worst])
 
     def _say(self, text: str, style: str = "color: gray;") -> None:
         self.verdict.setText(text)
@@ -78,10 +72,9 @@ class CheckTab(TabWidget, QtWidgets.QWidget):
 
 
 def _row(finding: Finding) -> str:
-    status = finding.status if finding.status == "ok" else finding.status.upper()
     colors = _STYLES[finding.status].partition("border")[0]
     return (
-        f"<tr><td align='center' style='{colors} white-space: nowrap'>{status}</td>"
+        f"<tr><td align='center' style='{colors} white-space: nowrap'>{finding.mark}</td>"
         f"<td style='white-space: nowrap'>{markup(finding.subject)}</td>"
         f"<td>{markup(typeset(worded(finding.text)))}</td></tr>"
     )

@@ -16,6 +16,7 @@ from pymeasure_sdsh.errors import AnalysisError, InputError, InstrumentError
 from pymeasure_sdsh.instruments import Bench, BenchConfig
 from pymeasure_sdsh.instruments.acquisition import PROBE_SAMPLES
 from pymeasure_sdsh.instruments.codes import Code
+from pymeasure_sdsh.procedures.check import LEAST_FILL
 from pymeasure_sdsh.progress import Progress, silent
 from pymeasure_sdsh.records import Channel, Record
 from pymeasure_sdsh.units import QuantityLike, quantity, si
@@ -23,8 +24,6 @@ from pymeasure_sdsh.units import QuantityLike, quantity, si
 _DELAYS_A_RECORD, _MOST_SAMPLES = 100, 1_000_000
 """A record of this many delays resolves the fringes. A longer one than this would make the display lag."""
 _AVERAGES = 8
-_LEAST_FILL = 0.25
-"""Of the screen. Below it, the range is fitted again."""
 _PLOT_POINTS = 2048
 _FIT_REST = 1.5
 """The pause after a fit of the fringes, as a multiple of the time that it took."""
@@ -112,7 +111,7 @@ def align(
         last: dict[str, Reading] = {}
         fringes = {name: _FringeFit(len(config.channel_names)) for name in config.channel_names}
         while True:
-            if autorange and (not last or any(old.clips or old.fill < _LEAST_FILL for old in last.values())):
+            if autorange and (not last or any(old.clips or old.fill < LEAST_FILL for old in last.values())):
                 _fit_range(bench, progress)
             for channel in bench.peek(samples, progress=progress):
                 reading = fringes[channel.name].add_to(_read(channel, bench.ranges[channel.name][0], drive))
@@ -155,9 +154,8 @@ def _fit_range(bench: Bench, progress: Progress) -> None:
 def _read(channel: Channel, span: float, drive: float) -> Reading:
     codes, rate = channel.read(0, 0, channel.samples), channel.sample_rate_hz or 0.0
     clipped = np.mean((codes <= channel.rails[0]) | (codes >= channel.rails[1])) if channel.rails else 0.0
-    reading = Reading(
-        channel.name, float(clipped), (float(codes.max()) - float(codes.min())) * abs(channel.gain) / span
-    )
+    peak_to_peak = (float(codes.max()) - float(codes.min())) * abs(channel.gain)
+    reading = Reading(channel.name, float(clipped), peak_to_peak / span)
     try:
         beat = survey(channel, rate)
     except AnalysisError:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.analysis.result import Result, dbc_per_hz
 from pymeasure_sdsh.records import Record
 from pymeasure_sdsh.units import si
 
@@ -13,6 +13,8 @@ MARGIN = 10.0
 """In dB. A floor this far below the laser adds a tenth to it."""
 _BAND = 1.6
 """A decade is judged by the rows within this factor of it."""
+_BELOW_NULL = 0.1
+"""Of the first null's offset. Below it, the interferometer's gain grows as the square of the delay."""
 _SYNTHESISER, _SYNTHESISER_BAND = 2e-11, 1e6
 """An ordinary generator's phase noise in rad²/Hz, which is −110 dBc/Hz, and the offset in Hz up to which it has it."""
 _TERMS = {
@@ -33,12 +35,12 @@ def limits(result: Result) -> Iterator[tuple[float, str]]:
         floor, laser = spectrum.system_floor.m_as("rad**2/Hz")[rows], spectrum.phase_noise.m_as("rad**2/Hz")[rows]
         margin, largest = 10 * math.log10(_typical(laser / floor)), max(terms, key=terms.__getitem__)
         name, cure = _TERMS.get(largest, (largest, ""))
-        level = 10 * math.log10(_typical(floor * (frequency[rows] / decade) ** 2) / 2)
+        level = dbc_per_hz(_typical(floor * (frequency[rows] / decade) ** 2))
         side = "above" if margin >= 0 else "below"
         text = f"{level:.0f} dBc/Hz, set by {name}. The laser lies {abs(margin):.0f} dB {side} it."
         if margin < MARGIN:
-            before_first_null = largest == "detection" and decade * _delay(result) < 0.1
-            text += f" {cure}" + (" So would a longer delay." if before_first_null else "")
+            longer_helps = largest == "detection" and decade * _delay(result) < _BELOW_NULL
+            text += f" {cure}" + (" So would a longer delay." if longer_helps else "")
         yield decade, text
 
 

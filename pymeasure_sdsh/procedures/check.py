@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
 
 from pymeasure_sdsh import analysis
 from pymeasure_sdsh.analysis.beats.survey import alias, spectrum
@@ -25,10 +26,21 @@ _SAID_HERE = (Code.CLIPPED, Code.CARRIER_OFF_DRIVE, Code.DELAY_CONTRADICTED, Cod
 """The analysis's warnings that a finding of its own replaces."""
 _GOOD_SNR = 20.0
 """In dB. Below it, the phase begins to slip."""
-_LEAST_FILL = 0.25
+LEAST_FILL = 0.25
 """Of the screen. Below it, two bits of the ADC are wasted."""
 _CARRIER_TOLERANCE = 1e-3
 """The share by which a fixed driver may be off its stated frequency."""
+_FLOOR_BINS, _LINE_BINS = 65, 7
+"""Of a dark spectrum: the floor is the median of so many bins, and a line lies within so many."""
+_LINE_RATIO = 10.0
+"""A dark line stands this many times above the floor."""
+_MOST_LINES = 5
+
+VERDICTS = {
+    "fail": "The bench failed. The lines marked FAIL say what to change.",
+    "warn": "The bench works. The lines marked WARN say how to improve it.",
+    "ok": "The bench is ready.",
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,16 @@ class Finding:
     subject: str
     text: str
     section: str = ""
+
+    @property
+    def mark(self) -> str:
+        """The status, in capitals if it needs attention."""
+        return self.status if self.status == "ok" else self.status.upper()
+
+
+def worst_status(findings: Sequence[Finding]) -> str:
+    """The key in `VERDICTS` for a whole check."""
+    return next(status for status in VERDICTS if any(finding.status == status for finding in findings))
 
 
 def check_bench(
@@ -77,9 +99,9 @@ def check_bench(
             with open_record(path) as record:
                 own = replace(record, warnings=tuple(w for w in record.warnings if w not in bench.warnings))
                 for channel in map(record.channel, config.channel_names):
-                    parts = [f"Delay {name!r}" if name else "Beat", channel.name]
+                    section = f"Delay {name!r}, {channel.name}" if name else f"Beat, {channel.name}"
                     for finding in _of_channel(own, channel, progress):
-                        note(replace(finding, section=", ".join(parts)))
+                        note(replace(finding, section=section))
     return findings
 
 
@@ -137,7 +159,7 @@ def _level(beat: Beat, span: float) -> Finding:
     text = f"{si(amplitude, 'V', 3)} peak, {2 * amplitude / span:.0%} of the screen, {snr:.0f} dB above the noise."
     if snr < _GOOD_SNR:
         return Finding("warn", "Beat level", f"{text} Raise the optical power, and match the arms' polarisations.")
-    if 2 * amplitude / span < _LEAST_FILL:
+    if 2 * amplitude / span < LEAST_FILL:
         cure = "Narrow scope.range, remove any DC with a blocking capacitor, or amplify the beat."
         return Finding("warn", "Beat level", f"{text} {cure}")
     return Finding("ok", "Beat level", text)
@@ -195,17 +217,16 @@ def _dark(dark: Channel, drive: float) -> Iterator[Finding]:
         return
     inside = (frequency > 0.1 * alias(drive, rate)) & (frequency > 3 * frequency[1])
     frequency, psd, width = frequency[inside], psd[inside] * dark.gain**2, frequency[1]
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(psd, 32, "reflect"), 65)
-    floor = np.median(around, axis=1)
+    floor = ndimage.median_filter(psd, _FLOOR_BINS, mode="mirror")
     near = np.argmin(np.abs(frequency - alias(drive, rate)))
     yield Finding("ok", "Dark noise", f"{si(np.sqrt(floor[near]), 'V', 3)}/sqrt(Hz) at the beat's frequency.")
-    peaks = np.flatnonzero((psd == around[:, 29:36].max(axis=1)) & (psd > 10 * floor))
-    amplitudes = np.sqrt(2 * width * (around[peaks, 29:36].sum(axis=1) - 7 * floor[peaks]).clip(0))
-    strongest = sorted(zip(amplitudes, frequency[peaks], strict=True), reverse=True)[:5]
+    is_highest = psd == ndimage.maximum_filter(psd, _LINE_BINS, mode="mirror")
+    peaks = np.flatnonzero(is_highest & (psd > _LINE_RATIO * floor))
+    power = _LINE_BINS * width * (ndimage.uniform_filter(psd, _LINE_BINS, mode="mirror") - floor)[peaks]
+    strongest = sorted(zip(np.sqrt(2 * power.clip(0)), frequency[peaks], strict=True), reverse=True)[:_MOST_LINES]
     if lines := ", ".join(f"{si(amplitude, 'V', 2)} at {si(where, 'Hz')}" for amplitude, where in strongest):
         cure = "They show as spurs that are not the laser's. Shield the detector, and filter its supply."
-        yield Finding(
-            "warn", "Dark lines", f"{lines}{' and weaker ones' if peaks.size > len(strongest) else ''}. {cure}"
-        )
+        weaker = " and weaker ones" if peaks.size > _MOST_LINES else ""
+        yield Finding("warn", "Dark lines", f"{lines}{weaker}. {cure}")
     else:
         yield Finding("ok", "Dark lines", "None.")
