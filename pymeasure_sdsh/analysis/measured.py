@@ -39,8 +39,8 @@ class Quadratures:
 
     def floor(self) -> float:
         """An upper bound of S_ε in rad²/Hz, which is tight unless the laser's intensity noise exceeds it."""
-        levels = (np.median([part.mean() for part in np.array_split(psd, 16)]) for psd in (self.amplitude, self.phase))
-        return float(min(levels))
+        parts = np.array_split(np.stack([self.amplitude, self.phase]), 16, axis=1)
+        return float(np.median([part.mean(axis=1) for part in parts], axis=0).min())
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,8 @@ def _fringes_without_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
 
 def of_fusion(spectra: list[FittedSpectrum], fit: Fit) -> Iterator[Notice]:
     """Compare the levels that the spectra give, band by band."""
+    if len(spectra) == 1:
+        return
     for (first, a), (second, b) in combinations([(fitted, _levels(fitted, fit)) for fitted in spectra], 2):
         differences = {
             band: abs(np.log(a[band][0] / b[band][0]))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from pymeasure_sdsh.analysis.filters.extent import above_threshold
 from pymeasure_sdsh.analysis.fitting.model import Fit
@@ -19,9 +18,11 @@ Curve = Callable[[np.ndarray], np.ndarray]
 
 LEAST_SAMPLES = 12
 """Fewer cannot be cross-validated."""
+TABLE_POINTS = 2000
+"""The model is read from a table, with 25 points in the shortest σ of our own grid."""
 _LEAST_AVERAGES = 15  # in a training sample, so that its logarithm is nearly Gaussian
 _TREND_KNOTS = 6  # a decade
-_TABLE_POINTS = 2000  # 25 in the shortest σ of our own grid
+_KERNEL_ROUNDING = 1e-14  # what is left of the kernel below this is rounding error
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,11 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
     trend = _trend(frequency, target, bent=not settings.length_scales)  # a given σ keeps its meaning
     target = target - trend(frequency)
     search = grid_search(frequency, target, length_scales(fit, settings, high - low), excluded, settings, progress)
-    sigma = search.length_scale.m_as("Hz")
-    centres = frequency / sigma
-    dual = np.linalg.solve(_kernel(centres, centres) + search.regularization * np.eye(centres.size), target)  # Eq. 10
-    learnt = tabulated(lambda at: _kernel(at / sigma, centres) @ dual, low, high)  # Eq. 11
-    return Regression(low, high, lambda at: 10 ** (learnt(at) + trend(at)) * fit.detail(at), search)
+    grid = np.linspace(low, high, TABLE_POINTS)
+    features = _features(np.concatenate([frequency, grid]) / search.length_scale.m_as("Hz"))
+    known, wanted = np.split(features, [frequency.size])
+    learnt = wanted @ _weights(known.T @ known, target @ known, np.array([search.regularization]))[:, 0]  # Eq. 11
+    return Regression(low, high, lambda at: 10 ** (np.interp(at, grid, learnt) + trend(at)) * fit.detail(at), search)
 
 
 def first_pole(fit: Fit) -> float:
@@ -101,13 +102,6 @@ def grid_search(
     )
 
 
-def tabulated(curve: Curve, low: float, high: float) -> Curve:
-    """A smooth `curve` read from a table, since the kernel of every bin with every sample would fill the memory."""
-    grid = np.linspace(low, high, _TABLE_POINTS)
-    values = curve(grid)
-    return lambda at: np.interp(at, grid, values)
-
-
 def gaps(frequency: np.ndarray, width: np.ndarray, top: float) -> np.ndarray:
     """The bands below `top` that bins in rising `frequency` leave open, as rows of (from, to) in Hz."""
     covered, starts = np.maximum.accumulate(frequency + width / 2)[:-1], (frequency - width / 2)[1:]
@@ -122,26 +116,37 @@ def assign_folds(samples: int, folds: int, group_size: int, seed: int) -> np.nda
 
 
 def validation_error(x: np.ndarray, target: np.ndarray, folds: np.ndarray, ridges: np.ndarray) -> np.ndarray:
-    """The mean over the folds of the mean squared error, for each λ, with `x` in length scales.
-
-    An RBF kernel has a low numerical rank. In the features of its pivoted Cholesky factor, one small
-    eigendecomposition for each fold serves every λ.
-    """
-    factor, pivots, rank, _ = lapack.dpstrf(_kernel(x, x), tol=1e-14, lower=True)
-    features = np.tril(factor[:, :rank])[np.argsort(pivots)]
-    errors = []
+    """The mean over the folds of the mean squared error, for each λ, with `x` in length scales."""
+    features = _features(x)
+    gram, errors = features.T @ features, []
     for fold in np.unique(folds):
         held = folds == fold
-        kept = features[~held]
-        values, vectors = np.linalg.eigh(kept.T @ kept)
-        weights = (vectors.T @ (kept.T @ target[~held]))[:, None] / (np.maximum(values, 0)[:, None] + ridges)
-        errors.append(np.mean((features[held] @ vectors @ weights - target[held, None]) ** 2, axis=0))
+        unseen = features[held]
+        weights = _weights(gram - unseen.T @ unseen, np.where(held, 0, target) @ features, ridges)
+        errors.append(np.mean((unseen @ weights - target[held, None]) ** 2, axis=0))
     return np.mean(errors, axis=0)
 
 
-def _kernel(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Eq. 8, for offsets in length scales."""
-    return np.exp(-0.5 * (x[:, None] - y) ** 2)
+def _features(x: np.ndarray) -> np.ndarray:
+    """F, with a row for each offset `x` in length scales, such that the kernel matrix is K = F Fᵀ.
+
+    An RBF kernel has a low numerical rank, so its pivoted Cholesky factor has few columns, and needs as few of K.
+    """
+    factor, left = np.empty((x.size, x.size)), np.ones(x.size)
+    for rank in range(x.size):
+        pivot = left.argmax()
+        if left[pivot] < _KERNEL_ROUNDING:
+            return factor[:rank].T
+        kernel = np.exp(-0.5 * (x - x[pivot]) ** 2)  # Eq. 8
+        factor[rank] = (kernel - factor[:rank, pivot] @ factor[:rank]) / np.sqrt(left[pivot])
+        left -= factor[rank] ** 2
+    return factor.T
+
+
+def _weights(gram: np.ndarray, projection: np.ndarray, ridges: np.ndarray) -> np.ndarray:
+    """Eq. 10 in the features: Fᵀα = (FᵀF + λI)⁻¹ FᵀS, from `gram` FᵀF and `projection` FᵀS, a column for each λ."""
+    values, vectors = np.linalg.eigh(gram)
+    return vectors @ ((projection @ vectors)[:, None] / (np.maximum(values, 0)[:, None] + ridges))
 
 
 def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Curve:

@@ -8,6 +8,7 @@ The measurement is S_Δφ = |H|² S_φ + S_ε (Eq. 5), and the fit of the fringe
 from dataclasses import replace
 
 import numpy as np
+from sklearn.kernel_ridge import KernelRidge
 
 from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.filters import krr
@@ -64,13 +65,12 @@ def train(
     scales, excluded = krr.length_scales(fit, settings, high - low), krr.gaps(frequency, width, high)
     search = krr.grid_search(samples, target, scales, excluded, settings, progress)  # Eq. 12
 
-    from sklearn.kernel_ridge import KernelRidge  # it takes a second to import, and no other method needs it
-
     sigma = search.length_scale.m_as("Hz")
     model = KernelRidge(alpha=search.regularization, kernel="rbf", gamma=0.5)  # Eq. 8, for offsets in units of σ
     model.fit(samples[:, None] / sigma, target)  # Eq. 10
-    learnt = krr.tabulated(lambda at: model.predict(at[:, None] / sigma), low, high)  # Eq. 11
-    return krr.Regression(low, high, lambda at: unit * 10 ** learnt(at), search)
+    grid = np.linspace(low, high, krr.TABLE_POINTS)
+    learnt = model.predict(grid[:, None] / sigma)  # Eq. 11
+    return krr.Regression(low, high, lambda at: unit * 10 ** np.interp(at, grid, learnt), search)
 
 
 def with_inv_below(spectrum: Spectrum, low: float) -> Spectrum:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymeasure_sdsh.analysis.codes import Code
-from pymeasure_sdsh.analysis.filters import krr, paper
+from pymeasure_sdsh.analysis.filters import krr
 from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, supported_band
 from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
@@ -64,6 +64,8 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         )
     spectrum = with_intervals(rows, fit, model, settings.method)
     if settings.method == "krr-pse-paper":
+        from pymeasure_sdsh.analysis.filters import paper
+
         spectrum = paper.with_inv_below(spectrum, regression.low if regression else np.inf)
     notes = (*_notes_on_data(spectra, rows.frequency[-1]), *_notes_on_method(spectra, settings.method, regression))
     return Filtered(spectrum, rows.budget, rows.not_subtracted, regression, fit_top, notes)
@@ -73,6 +75,8 @@ def _regression(
     spectra: list[FittedSpectrum], fit: Fit, settings: Settings, top: float, progress: Progress
 ) -> krr.Regression | None:
     if settings.method == "krr-pse-paper":
+        from pymeasure_sdsh.analysis.filters import paper  # it imports scikit-learn, which takes a second
+
         return paper.train(spectra, fit, settings, top, progress)
     if settings.method == "krr-pse" and any(fitted.delay for fitted in spectra):
         return krr.train(fit, settings, top, progress)

@@ -1,6 +1,6 @@
 """The fitted model of the measurement: S_Δφ = |H|² S_φ + S_ε, for one laser behind one or several delays."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -149,7 +149,8 @@ class Fit:
     """About one for each bin where the model fits."""
     evidence: float
     """The log marginal likelihood, up to a constant of the bins."""
-    stiffness: tuple[float, float] = field(default=(0.0, 0.0))
+    stiffness: tuple[float, float]
+    """The prior's weights of the second and the third differences."""
 
     def laser(self, frequency: np.ndarray) -> np.ndarray:
         """S_φ in rad²/Hz, at offsets in Hz."""
@@ -157,8 +158,8 @@ class Fit:
 
     def detail(self, frequency: np.ndarray) -> np.ndarray:
         """The factor of S_φ that holds its sharp features: 1 for a smooth laser."""
-        smooth = self.basis.smooth
-        return np.exp(self.basis.design(frequency)[:, smooth:] @ self.coefficients[smooth:])
+        is_fine = np.arange(self.basis.size) >= self.basis.smooth
+        return np.exp(self.basis.design(frequency) @ np.where(is_fine, self.coefficients, 0))
 
     def draws(self, frequency: np.ndarray, count: int) -> np.ndarray:
         """Spectra S_φ that the data allow, a row each, and the same on every call."""
@@ -169,8 +170,7 @@ class Fit:
 
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
         """The standard deviation of log S_φ."""
-        design = self.basis.design(frequency)
-        return np.sqrt(np.maximum((design * (design @ self.covariance)).sum(axis=1), 0))
+        return np.sqrt(self.basis.design(frequency).variance(self.covariance))
 
     def signal(self, dataset: DatasetFit, bins: Bins) -> np.ndarray:
         """|H|² S_φ: the laser's part of `bins.psd`."""

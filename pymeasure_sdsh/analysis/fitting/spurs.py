@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from pymeasure_sdsh.analysis.bins import Bins
@@ -59,7 +60,8 @@ def _tones(bins: Bins, expected: np.ndarray, least: float, narrow: bool) -> list
     averages = np.maximum(2 * bins.weight, 1)
     levels, which = np.unique(averages.round(1), return_inverse=True)
     threshold = np.maximum(special.gammainccinv(levels, _FALSE_ALARM) / levels, least)[which]
-    flanks = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(ratio, reach, "reflect"), _FLANK), axis=1)
+    ranked = np.sort(sliding_window_view(np.pad(ratio, reach, "reflect"), _FLANK))
+    flanks = (ranked[:, (_FLANK - 1) // 2] + ranked[:, _FLANK // 2]) / 2  # their medians; np.median is far slower
     background = np.maximum(flanks[:size], flanks[-size:])
     background = np.maximum(background, 1.0) if narrow else np.maximum(background, 1e-300)
     # The first bins have one flank only, against which a steep slope would look like a tone.

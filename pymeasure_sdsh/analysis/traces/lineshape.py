@@ -84,7 +84,7 @@ class LineShape:
         self.frequency = np.arange(self.fold * between // 2 + 1) * self.spacing
         self.lag = np.arange(int(self.longest * 2 * self.frequency[-1]) + 1) / (2 * self.frequency[-1])
         self.design = basis.design(np.maximum(self.frequency, self.spacing / 2))
-        self.splines = self.design.T.toarray()
+        self.splines = self.design.toarray().T
         self.position = span.offset / span.reach
         self.image_offsets = [np.abs(2 * mirror - span.offset) for mirror in span.mirrors]
         self.image_designs = [basis.design(offset) for offset in self.image_offsets]
@@ -139,7 +139,7 @@ class LineShape:
             rows[Own.FLOOR : Own.IMAGE] = floor * powers
             for index, (image, design) in enumerate(zip(images, self.image_designs, strict=True)):
                 rows[Own.IMAGE + index] = image
-                jacobian[:size] += design.T.toarray() * image
+                jacobian[:size] += design.toarray().T * image
         floor = floor + sum(images)
         return Shape(line + floor, floor, np.minimum(steady, line), area / 2, visibility, correlation, jacobian)
 
