@@ -8,8 +8,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-_OPTIONAL = ("dask", "IPython", "cloudpickle", "zmq")
-"""pint looks for Dask's arrays, and PyMeasure for notebooks and for its Worker's port. Both do without them."""
+_OPTIONAL = ("babel", "dask", "IPython", "cloudpickle", "zmq")
+"""pint looks for translations and Dask, and PyMeasure for notebooks and its Worker's port. Both do without them."""
 _UNUSED_IN_NUMPY = ("f2py", "testing")
 """SciPy copies NumPy's whole namespace, which would import these."""
 
