@@ -129,8 +129,9 @@ def test_mean_and_std_over_several_blocks():
 
 
 def test_the_manual_gives_every_codes_cure():
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
-    assert [code for code in Code if f"| `{code}` |" not in page] == []
+    docs = Path(__file__).parents[2] / "docs"
+    pages = "".join((docs / name).read_text(encoding="utf-8") for name in ("files.md", "traces.md"))
+    assert [code for code in Code if f"| `{code}` |" not in pages] == []
 
 
 def test_info(tmp_path):
