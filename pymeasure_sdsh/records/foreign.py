@@ -1,7 +1,6 @@
 """Choosing the reader for a file that another program wrote."""
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.records import traces
 from pymeasure_sdsh.records.binary import Source
 from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.readers import raw, signatures, unknown
@@ -9,6 +8,7 @@ from pymeasure_sdsh.records.readers.text import reader as text
 from pymeasure_sdsh.records.readers.text.encoding import decode, is_text
 from pymeasure_sdsh.records.readers.text.header import is_result
 from pymeasure_sdsh.records.record import Record
+from pymeasure_sdsh.records.traces.reader import is_trace, read_traces
 
 
 def read_any(source: Source, head: bytes, raw_type: str | None) -> Record:
@@ -40,11 +40,11 @@ def _read_text(source: Source, head: bytes) -> Record:
     if is_result(decode(head)) or source.kind not in (None, "trace"):
         return text.read(source)
     if source.kind == "trace":
-        return traces.read_traces(source)
+        return read_traces(source)
     no_trace = None
-    if traces.is_trace(head):
+    if is_trace(head):
         try:
-            return traces.read_traces(source)
+            return read_traces(source)
         except InputError as error:
             if error.code != Code.NO_TRACE:
                 raise
@@ -56,4 +56,4 @@ def _read_text(source: Source, head: bytes) -> Record:
             raise no_trace from None
         if error.code != Code.SPECTRUM:
             raise
-    return traces.read_traces(source)
+    return read_traces(source)

@@ -121,6 +121,9 @@ def read(path: Path, resources: ExitStack) -> Record | None:
     metadata = json.loads(attrs.get("metadata", "{}"))
     warnings = metadata.get("warnings", ())  # the bench's, such as a depth not granted
     codes = chain(json.loads(attrs.get("warning_codes", "[]")), repeat(UNCODED))
+    response = None
+    if (group := file.get("response")) is not None:
+        response = Response(group["frequency_hz"][()], group["gain"][()], bool(group.attrs["has_phase"]))
     return Record(
         _channels(file["channels"]),
         FORMAT,
@@ -129,15 +132,11 @@ def read(path: Path, resources: ExitStack) -> Record | None:
         dark=_channels(file.get("dark", {})),
         metadata=metadata,
         warnings=tuple(map(Notice, warnings, codes)),
-        response=_response(file["response"]) if "response" in file else None,
+        response=response,
         drive_channel=attrs.get("drive_channel"),
         background=_channels(file.get("background", {})),
         wavelength_m=attrs.get("wavelength_m"),
     )
-
-
-def _response(group: h5py.Group) -> Response:
-    return Response(group["frequency_hz"][()], group["gain"][()], bool(group.attrs["has_phase"]))
 
 
 def _channels(group: h5py.Group) -> tuple[Channel, ...]:

@@ -20,9 +20,11 @@ from pymeasure_sdsh.records.record import Channel, Record
 from pymeasure_sdsh.units import QuantityLike, positive, si
 
 _SCREEN_POINTS = 2048
+"""A screen's trace has no more points, and an acquisition's memory has."""
 _SCREEN_FORMATS = ("text", "Keysight bin", "Rigol bin")
 _USUAL_DECIBELS = (-200, -10)
 """Where nearly all of a trace's levels lie, and a beat's samples do not."""
+_NEARLY_ALL = 0.9
 _GZIP = re.compile(rb"\x1f\x8b\x08(?![\x20-\xff])")
 
 
@@ -49,7 +51,7 @@ def open_record(
         with refusals.naming(path):
             record = _read(source, raw_type)
             if kind == "trace":
-                from pymeasure_sdsh.records.traces import as_traces
+                from pymeasure_sdsh.records.traces.reader import as_traces
 
                 record = as_traces(record)
             elif kind is None and rate is None and record.channels:
@@ -57,17 +59,14 @@ def open_record(
             if not (channels := _checked(record.channels, path)) and not record.traces:
                 raise refusals.not_analogue()
             dark, background = _checked(record.dark, path), _checked(record.background, path)
-        warnings = list(record.warnings)
-        volts = channels and all(channel.unit == "V" for channel in channels)  # a log is short by nature
-        if record.format in _SCREEN_FORMATS and volts and (samples := channels[0].samples) <= _SCREEN_POINTS:
-            warnings.append(
-                Notice(
-                    f"With only {samples} samples this may be the screen's trace, whose rate is not the acquisition's. "
-                    "Export the whole memory.",
-                    Code.SCREEN_TRACE,
-                )
+        record = replace(record, channels=channels, dark=dark, background=background)
+        volts = {channel.unit for channel in channels} == {"V"}  # a log is short by nature
+        if record.format in _SCREEN_FORMATS and volts and channels[0].samples <= _SCREEN_POINTS:
+            text = (
+                f"With only {channels[0].samples} samples this may be the screen's trace, whose rate is not the "
+                "acquisition's. Export the whole memory."
             )
-        record = replace(record, channels=channels, dark=dark, background=background, warnings=tuple(warnings))
+            record = replace(record, warnings=(*record.warnings, Notice(text, Code.SCREEN_TRACE)))
         if rate is not None:
             record = _at_rate(record, rate)
         return replace(record, path=path, resources=source.resources.pop_all())
@@ -77,8 +76,8 @@ def _read(source: Source, raw_type: str | None) -> Record:
     if source.path.is_dir():
         raise InputError("it is a folder. Give a file in it.", code=Code.UNREADABLE)
     head = read_head(source.path)
-    if raw_type is None and (own := registry.find(source.path, head)):
-        return source.resources.enter_context(own.read(source.path))
+    if raw_type is None and (read := registry.find(source.path, head)):
+        return source.resources.enter_context(read(source.path))
     # Each reader is imported only now, so that the commonest files do not wait for all the others.
     if _GZIP.match(head):
         from pymeasure_sdsh.records.readers.archives import gunzip
@@ -104,7 +103,7 @@ def _refuse_unmarked_trace(record: Record) -> None:
     if not doubted or (channel := record.channels[0]).sample_rate_hz:
         return
     values, (low, high) = next(channel.blocks()).real, _USUAL_DECIBELS
-    if np.mean((low < values) & (values < high)) > 0.9:
+    if np.mean((low < values) & (values < high)) > _NEARLY_ALL:
         raise InputError(
             'it seems to be a spectrum in dB with no headings. If it is, give `kind="trace"`. If it is a record in '
             'time after all, give `kind="beat"`.',

@@ -1,7 +1,6 @@
 """A lab's own readers, which are asked before ours."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -11,15 +10,9 @@ from pymeasure_sdsh.records.codes import Code
 from pymeasure_sdsh.records.record import Record
 
 ENTRY_POINTS = "pymeasure_sdsh.readers"
-
-
-@dataclass(frozen=True)
-class Reader:
-    matches: Callable[[Path, bytes], bool]
-    read: Callable[[Path], Record]
-
-
-_registered: dict[str, Reader] = {}
+_Matches = Callable[[Path, bytes], bool]
+_Read = Callable[[Path], Record]
+_registered: dict[str, tuple[_Matches, _Read]] = {}
 
 
 def register_reader(name: str, matches: Callable[[Path, bytes], bool], read: Callable[[Path], Record]) -> None:
@@ -31,27 +24,27 @@ def register_reader(name: str, matches: Callable[[Path, bytes], bool], read: Cal
     :param matches: takes a file's path and its first 8 kB, and says whether the file is of this format.
     :param read: takes the path and gives the Record. What it puts into the record's `resources` is closed with it.
     """
-    _registered[name] = Reader(matches, read)
+    _registered[name] = (matches, read)
 
 
-def find(path: Path, head: bytes) -> Reader | None:
-    """The first of a lab's readers that claims the file that starts with `head`."""
-    for name, reader in (_installed() | _registered).items():
+def find(path: Path, head: bytes) -> _Read | None:
+    """The `read` of the first of a lab's readers that claims the file that starts with `head`."""
+    for name, (matches, read) in (_installed() | _registered).items():
         try:
-            if reader.matches(path, head):
-                return reader
+            if matches(path, head):
+                return read
         except Exception as error:
             raise _broken(name, error) from error
     return None
 
 
 @cache
-def _installed() -> dict[str, Reader]:
+def _installed() -> dict[str, tuple[_Matches, _Read]]:
     readers = {}
     for entry in entry_points(group=ENTRY_POINTS):
         try:
             module = entry.load()
-            readers[entry.name] = Reader(module.matches, module.read)
+            readers[entry.name] = (module.matches, module.read)
         except Exception as error:
             raise _broken(entry.name, error) from error
     return readers

@@ -6,7 +6,7 @@ import pytest
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import silent
 from pymeasure_sdsh.records.binary import Source
-from pymeasure_sdsh.records.traces import is_trace, read_traces
+from pymeasure_sdsh.records.traces.reader import is_trace, read_traces
 
 F = np.linspace(79e6, 81e6, 101)
 DB = np.round(-80 + 60 / (1 + ((F - 80e6) / 1e5) ** 2) + np.random.default_rng(0).normal(0, 0.3, F.size), 2)

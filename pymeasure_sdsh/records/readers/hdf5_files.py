@@ -64,7 +64,7 @@ def _read_keysight(waveforms: h5py.Group) -> Record:
                 warnings.add(refusals.INTERPOLATED)
     if not channels:
         raise refusal
-    return Record(tuple(channels), "Keysight h5", warnings=tuple(warnings))
+    return Record(tuple(channels), "Keysight h5", warnings=tuple(sorted(warnings)))
 
 
 def _plain(value: Any) -> Any:

@@ -26,7 +26,7 @@ _SIGNALS = (
 _BARE = re.compile(
     r"counts?|codes?|lsbs?|adu|adc(?:[ _]?(?:counts?|codes?))?|a\.u\.?|arb\.?(?: ?u(?:nits?|\.)?)?", re.I
 )
-_HERTZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+HERTZ_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _TIME = re.compile(
     r"(?:(?:rel(?:ative)?|elapsed|sample)[ _]?)?"
     r"(?:t|times?|time[ _]?(?:stamps?|axis|base|tags.*)|x|x[-_ ]?(?:axis|value)|zeit|temps|tiempo|tempo|tijd|tid|czas"
@@ -63,7 +63,7 @@ def seconds(unit: str) -> float | None:
 def hertz(unit: str) -> float | None:
     """The worth of a unit of frequency, or None for any other text. Only `mHz`, spelt so, is millihertz."""
     match = re.fullmatch(r"([kmgt]?)(?:hz|hertz)", unit.lower())
-    return 1e-3 if unit == "mHz" else match and _HERTZ[match[1]]
+    return 1e-3 if unit == "mHz" else match and HERTZ_PREFIXES[match[1]]
 
 
 def signal_unit(unit: str) -> tuple[float, str] | None:
@@ -108,6 +108,10 @@ def split(heading: str) -> tuple[str, str]:
 
 def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(name))
+
+
+def is_time_axis(name: str, unit: str) -> bool:
+    return is_time(name) or bool(seconds(unit))
 
 
 def is_index(name: str) -> bool:

@@ -12,34 +12,20 @@ from pymeasure_sdsh.records.readers import headings
 from pymeasure_sdsh.records.record import Record
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
-# Each field's offset from WAVEDESC and its struct code. `blocks` are the lengths of all that precedes the codes.
-_TEMPLATE_2 = {
-    "blocks": (36, "6I"),
-    "bytes": (60, "I"),
-    "points": (116, "I4xii"),
-    "segments": (144, "I"),
-    "sweeps": (148, "i"),
-    "zero": (160, "f"),
-    "vertical": (156, "f4x2f"),
-    "interval": (176, "f"),
-    "y_unit": (196, "48s"),
-    "unit": (244, "48s"),
-    "kind": (316, "2H"),
-    "source": (344, "H"),
-}
-_TEMPLATE_1 = {
-    "blocks": (36, "3I"),
-    "bytes": (48, "I"),
-    "points": (92, "I4xii"),
-    "segments": (108, "I"),
-    "sweeps": (116, "i"),
-    "zero": (290, "f"),
-    "vertical": (120, "f4x2h"),
-    "interval": (134, "f"),
-    "y_unit": (154, "48s"),
-    "unit": (202, "48s"),
-    "kind": (270, "2H"),
-    "source": (296, "H"),
+# Each field's offset from WAVEDESC and its struct code, in template 1 and in template 2.
+_FIELDS = {
+    "blocks": ((36, "3I"), (36, "6I")),  # the lengths of all that precedes the codes
+    "bytes": ((48, "I"), (60, "I")),
+    "points": ((92, "I4xii"), (116, "I4xii")),
+    "segments": ((108, "I"), (144, "I")),
+    "sweeps": ((116, "i"), (148, "i")),
+    "zero": ((290, "f"), (160, "f")),
+    "vertical": ((120, "f4x2h"), (156, "f4x2f")),
+    "interval": ((134, "f"), (176, "f")),
+    "y_unit": ((154, "48s"), (196, "48s")),
+    "x_unit": ((202, "48s"), (244, "48s")),
+    "kind": ((270, "2H"), (316, "2H")),
+    "source": ((296, "H"), (344, "H")),
 }
 _INTERLEAVED, _HISTOGRAM, _COMPLEX, _EXTREMA, _CENTERED_RIS, _PEAK_DETECT = 1, 2, 5, 6, 8, 9
 
@@ -50,13 +36,13 @@ def read(source: Source) -> Record:
     template, word, little = file.unpack("16s2s2s", start + 16)
     order = "<" if any(little) else ">"
     old = template.startswith(b"LECROY_1")
-    fields = _TEMPLATE_1 if old else _TEMPLATE_2
+    fields = {key: in_1 if old else in_2 for key, (in_1, in_2) in _FIELDS.items()}
     header = {key: file.unpack(order + code, start + offset) for key, (offset, code) in fields.items()}
 
     kind = header["kind"][0]
     if kind in (_EXTREMA, _PEAK_DETECT):
         raise refusals.peak_detect()
-    if kind == _COMPLEX or label(header["unit"][0]).casefold() == "hz":
+    if kind == _COMPLEX or label(header["x_unit"][0]).casefold() == "hz":
         raise refusals.spectrum()
     if kind == _HISTOGRAM:
         raise refusals.not_analogue()

@@ -19,7 +19,7 @@ from pymeasure_sdsh.records.response import Response
 
 _LOWEST_TOP_HZ = 1e5
 """A table with no unit that ends below this is more likely in kHz, MHz or GHz than in Hz."""
-_TOUCHSTONE_BYTES = 64 << 20
+_MOST_BYTES = 64 << 20
 _OPTION_LINE = re.compile(r"^[ \t]*#[ \t]*[kmg]?hz[ \t]+[syzgh][ \t]+(?:db|ma|ri)\b", re.I | re.M)
 _LINEAR = re.compile(r"\b(?:lin(?:ear|mag)?|re|im|real|imag\w*|v/v|v/w|a/w|ratio)\b", re.I)
 _WANTED = "Save three columns: the frequency, the gain in dB and, if you have it, the phase in degrees."
@@ -32,11 +32,14 @@ def read_response(path: str | PathLike[str]) -> Response:
     """
     source = Source(Path(path), silent)
     with source.resources, refusals.naming(source.path):
-        head = source.open().peek(0, 1 << 16)
+        file = source.open()
+        head = file.peek(0, 1 << 16)
         if not head or not is_text(head):
             raise _refusal(f"it is not a table in text. {_WANTED}")
+        if file.size > _MOST_BYTES:
+            raise refusals.over_limit("size", f"{_MOST_BYTES >> 20} MB for a response")
         if re.fullmatch(r"\.s\d+p|\.ts", source.path.suffix.lower()) or _OPTION_LINE.search(decode(head)):
-            frequency, gain, has_phase = *_touchstone(source), True
+            frequency, gain, has_phase = *_touchstone(decode(file.peek(0, file.size)), source.path.name), True
         else:
             frequency, gain, has_phase = _table(source)
         order = np.argsort(frequency, kind="stable") if np.isfinite(frequency + gain).all() else slice(None)
@@ -49,18 +52,13 @@ def _refusal(text: str) -> InputError:
     return InputError(text, code=Code.BAD_RESPONSE)
 
 
-def _touchstone(source: Source) -> tuple[np.ndarray, np.ndarray]:
+def _touchstone(text: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     try:
         from skrf.io.touchstone import Touchstone  # not skrf.Network, which first tries to unpickle a file
     except ImportError as error:
         raise refusals.missing_extra("Touchstone files", "touchstone") from error
 
-    if (file := source.open()).size > _TOUCHSTONE_BYTES:
-        raise InputError(f"it is larger than the {_TOUCHSTONE_BYTES >> 20} MB of a response.", code=Code.OVER_LIMIT)
-    text = decode(file.peek(0, file.size))
-    ports = re.search(r"^\[number of ports\]\s*(\d+)", text, re.I | re.M) or re.search(
-        r"(?i)\.s(\d+)p$", source.path.name
-    )
+    ports = re.search(r"^\[number of ports\]\s*(\d+)", text, re.I | re.M) or re.search(r"(?i)\.s(\d+)p$", name)
     if ports and ports[1] != "2":
         raise _refusal(f"it describes {ports[1]} port(s), and a response is the S21 of two. Save an .s2p file.")
     stream = io.StringIO(text, newline=None)

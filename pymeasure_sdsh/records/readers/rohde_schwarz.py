@@ -1,7 +1,7 @@
 """Rohde & Schwarz pairs: a header `NAME.bin` or `NAME.csv`, and the samples in `NAME.Wfm.bin` or `NAME.Wfm.csv`."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -38,11 +38,23 @@ def companion(path: Path) -> Path:
     return next((near for near in path.parent.iterdir() if near.name.casefold() == other.name.casefold()), other)
 
 
-@dataclass(frozen=True)
 class _Header:
     """Each key has one value, or one for each of the oscilloscope's channels."""
 
-    values: dict[str, list[str]]
+    def __init__(self, text: str) -> None:
+        self.is_xml = text.startswith("<?xml")
+        self.values: dict[str, list[str]] = {}
+        if self.is_xml:
+            if "</Database>" not in text:
+                raise refusals.damaged("its header has no end")
+            for element in text.split("<Prop ")[1:]:
+                attributes = dict(re.findall(r'\b(\w+)="([^"]*)"', element))
+                items = [value for key, value in attributes.items() if key.startswith("I_")]
+                self.values[attributes["Name"]] = items or [attributes.get("Value", "")]
+        else:
+            for line in text.splitlines():
+                key, *items = line.strip('" ').split(":")
+                self.values[key] = (items[1:] if key.startswith("MultiChannel") and len(items) > 2 else items) or [""]
 
     def text(self, key: str) -> str:
         return self.values.get(key, [""])[0].upper()
@@ -83,8 +95,7 @@ def read(source: Source) -> Record:
     header_path, samples_path = (other, source.path) if is_samples(source.path) else (source.path, other)
     if (file := source.open(header_path)).size > _HEADER_LIMIT:
         raise refusals.over_limit("header", f"{_HEADER_LIMIT >> 20} MB")
-    text = decode(file.peek(0, file.size))
-    header = _parse(text)
+    header = _Header(decode(file.peek(0, file.size)))
     modes = header.text("DecimationMode") + header.text("TraceArithmetics") + header.text("TraceType")
     if "PEAK" in modes or "ENVELOPE" in modes or header.count("InterleavedTraceCount") > 1:
         raise refusals.peak_detect()
@@ -93,7 +104,7 @@ def read(source: Source) -> Record:
 
     rate = rate_from_interval(header.number("SignalResolution" if header.text("SignalResolution") else "Resolution"))
     samples = header.count("SignalRecordLength", header.count("RecordLength"))
-    if text.startswith("<?xml"):
+    if header.is_xml:
         kind, traces = "bin", _binary_traces(source.open(samples_path), header, samples)
     else:
         kind, traces = "csv", _text_traces(replace(source, path=samples_path), header, samples)
@@ -104,22 +115,6 @@ def read(source: Source) -> Record:
         channels.append(_scaled(replace(trace, name=header.name(slot), sample_rate_hz=rate), header, slot))
     warnings = (refusals.AVERAGED,) if "AVERAGE" in modes else ()
     return Record(tuple(channels), f"Rohde & Schwarz {kind}", warnings=warnings)
-
-
-def _parse(text: str) -> _Header:
-    values = {}
-    if text.startswith("<?xml"):
-        if "</Database>" not in text:
-            raise refusals.damaged("its header has no end")
-        for element in text.split("<Prop ")[1:]:
-            attributes = dict(re.findall(r'\b(\w+)="([^"]*)"', element))
-            items = [value for key, value in attributes.items() if key.startswith("I_")]
-            values[attributes["Name"]] = items or [attributes.get("Value", "")]
-    else:
-        for line in text.splitlines():
-            key, *items = line.strip('" ').split(":")
-            values[key] = (items[1:] if key.startswith("MultiChannel") and len(items) > 2 else items) or [""]
-    return _Header(values)
 
 
 def _binary_traces(file: BinaryFile, header: _Header, samples: int) -> list[Channel]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from math import isclose
 
 import numpy as np
@@ -22,12 +22,12 @@ _RATE = re.compile(r"(?:fs|srate|rate|sampl(?:e|ing)(?:rate|freq|frequency))(?:h
 _INTERVAL = re.compile(r"(?:dt|tinterval|xinc|xincrement|xdelta|spacing|sampl(?:e|ing)(?:interval|period))s?")
 
 
-@dataclass
 class Variables:
     """Names are paths, such as `Channel_1/Data`. A scalar describes the arrays beside it and below it."""
 
-    arrays: dict[str, list[Channel]] = field(default_factory=dict)
-    scalars: dict[str, float | str] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self.arrays: dict[str, list[Channel]] = {}
+        self.scalars: dict[str, float | str] = {}
 
     def add(self, name: str, shape: tuple[int, ...], trace: Callable[[int, int], Channel]) -> None:
         """Add a numeric array. `trace(axis, index)` gives one of the lines that run along `axis`."""

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from itertools import pairwise
 
 from pymeasure_sdsh.errors import InputError
@@ -11,6 +10,7 @@ from pymeasure_sdsh.records.readers.headings import hertz
 from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.trace import Averaging, Detector
 from pymeasure_sdsh.records.traces.levels import is_level_unit
+from pymeasure_sdsh.records.traces.tables import LONGEST_LINE
 
 _RBW = r"rbw|res(?:olution|\.)? ?(?:bw|band ?width)"
 _X_UNIT = r"(?:x|x axis|freq|frequency|horizontal|h) ?units?"
@@ -28,24 +28,24 @@ _AVERAGINGS = {
     r"(?:pow|pwr|rms).*": Averaging.POWER,
     r"volt.*|scalar": Averaging.VOLTAGE,
 }
-_LONGEST = 2000  # characters of a line, and lines of a header, that are looked at
+_MOST_LINES = 2000  # of a header, that are looked at
 
 
-@dataclass(frozen=True)
 class Header:
-    """The lines above a table, nearest first. `trace` counts among the traces that stand side by side."""
+    """The lines above a table. `trace` counts among the traces that stand side by side."""
 
-    lines: list[str]
-    separator: str
-    trace: int = 0
+    def __init__(self, lines: list[str], separator: str, trace: int = 0) -> None:
+        self._separator, self._trace = separator, trace
+        self._lines = [unicodedata.normalize("NFKC", line[:LONGEST_LINE]) for line in reversed(lines[-_MOST_LINES:])]
+        """Nearest first."""
+        self._rows = [self._cells(line) for line in self._lines]
 
-    def setting(self, key: str) -> str | None:
-        """The value of a setting, with any unit behind it: from `RBW;3000;Hz`, `RBW (kHz): 3` or under a heading."""
+    def setting(self, key: str) -> str:
+        """A setting's value and unit, or nothing: from `RBW;3000;Hz`, `RBW (kHz): 3` or under a heading."""
         pattern = re.compile(
             rf"(?:{key})(?: ?[(\[](\w+)[)\]]| (?:in )?([kmg]?hz))?(?:\s*[:=]\s*(.*)|\s+([-+\d].*))?", re.I
         )
-        rows = [self._cells(line) for line in self.lines[:_LONGEST]]
-        for below, row in pairwise([[], *rows]):
+        for below, row in pairwise([[], *self._rows]):
             found = []
             for place, cell in enumerate(row):
                 if match := pattern.fullmatch(cell):
@@ -58,23 +58,22 @@ class Header:
                     unit = match[1] or match[2] or (unit if hertz(unit) else "")
                     found.append(f"{match[3] or match[4] or beside} {unit}".strip())
             if any(found):
-                return found[min(self.trace, len(found) - 1)]
-        return None
+                return found[min(self._trace, len(found) - 1)]
+        return ""
 
     def _cells(self, line: str) -> list[str]:
-        line = unicodedata.normalize("NFKC", line[:_LONGEST]).lstrip("#!%/ ")
-        line = re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", " ", line)
+        line = re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", " ", line.lstrip("#!%/ "))
         line = re.sub(r"(?i)^((?:freq|data) unit) ", r"\1=", line)  # FieldFox: `! FREQ UNIT Hz`
-        if self.separator != cells.WHITESPACE and self.separator in line:
-            return cells.split(line, self.separator)
+        if self._separator != cells.WHITESPACE and self._separator in line:
+            return cells.split(line, self._separator)
         return [cell.strip('" ') for cell in re.split(r"[;\t]|,(?!\d)|(?<!\d),", line)]
 
     def number(self, key: str) -> float | None:
-        return cells.any_number(self.setting(key) or "")
+        return cells.any_number(self.setting(key))
 
     @property
     def rbw_hz(self) -> float | None:
-        text = self.setting(_RBW) or ""
+        text = self.setting(_RBW)
         if not (match := re.fullmatch(r"\+?(\d[\d.,' ]*?(?:e[-+]?\d+)?) ?(k|M|[kmg]?hz)?(?: .*)?", text, re.I)):
             return None  # such as `Auto`
         point, comma = (cells.number(match[1], mark) for mark in ".,")
@@ -89,19 +88,19 @@ class Header:
 
     @property
     def detector(self) -> Detector | None:
-        text = self.setting(r"(?:trace )?(?:detector|detection|det)(?: ?(?:type|mode))?") or ""
+        text = self.setting(r"(?:trace )?(?:detector|detection|det)(?: ?(?:type|mode))?")
         return next((kind for words, kind in _DETECTORS.items() if re.fullmatch(words, text, re.I)), None)
 
     @property
     def averaging(self) -> Averaging | None:
         if self.detector == Detector.RMS:
             return Averaging.POWER
-        text = self.setting(r"(?:average|averaging|avg)(?: ?(?:type|mode))?") or ""
+        text = self.setting(r"(?:average|averaging|avg)(?: ?(?:type|mode))?")
         return next((kind for words, kind in _AVERAGINGS.items() if re.fullmatch(words, text, re.I)), None)
 
     @property
     def hold(self) -> bool:
-        return bool(re.match(r"(?:max|min)\w*\W*hold", self.setting(r"trace ?(?:mode|type)") or "", re.I))
+        return bool(re.match(r"(?:max|min)\w*\W*hold", self.setting(r"trace ?(?:mode|type)"), re.I))
 
     @property
     def points(self) -> int | None:
@@ -110,22 +109,22 @@ class Header:
 
     @property
     def x_unit(self) -> str:
-        return self.setting(_X_UNIT) or ""
+        return self.setting(_X_UNIT)
 
     @property
     def y_unit(self) -> str:
-        text = self.setting(_Y_UNIT) or ""
+        text = self.setting(_Y_UNIT)
         return text if is_level_unit(text) else ""
 
     def titles(self, places: list[int]) -> list[tuple[str, str]]:
         """Each column's name and unit, from a row of headings and a row of units. Either may be empty."""
         names, units = [""] * len(places), [""] * len(places)
-        for line in self.lines[:3]:
-            line = re.sub(r"(?i)^[#!%/\s]*(?:data (?=freq))?", "", unicodedata.normalize("NFKC", line[:_LONGEST]))
-            if self.separator == cells.WHITESPACE or self.separator not in line:
+        for line in self._lines[:3]:
+            line = re.sub(r"(?i)^[#!%/\s]*(?:data (?=freq))?", "", line)
+            if self._separator == cells.WHITESPACE or self._separator not in line:
                 row = re.split(r"\s*[,;\t]\s*" if re.search(r"[,;\t]", line) else r"\s+(?![(\[])", line.strip())
             else:
-                row = cells.split(line, self.separator)
+                row = cells.split(line, self._separator)
             row = cells.pick(row, places)
             if all(hertz(cell.strip("()[]")) or is_level_unit(cell.strip("()[]")) for cell in row):
                 units = [cell.strip("()[]") for cell in row]

@@ -44,10 +44,7 @@ def trace_from(
 ) -> tuple[Trace, list[str]]:
     """A trace from levels in `unit` (decibels, watts or volts; empty if unknown), and warnings about that unit."""
     if _FINISHED.fullmatch(unit):
-        raise InputError(
-            f"it is in {unit}, so it is not the trace of a beat. {FINISHED}",
-            code=Code.NO_TRACE,
-        )
+        raise InputError(f"it is in {unit}, so it is not the trace of a beat. {FINISHED}", code=Code.NO_TRACE)
     values, warnings = np.asarray(values, float), []
     finite = values[np.isfinite(values)]
     if not finite.size:

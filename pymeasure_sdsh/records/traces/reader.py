@@ -33,7 +33,7 @@ def is_trace(head: bytes) -> bool:
         if not tables:
             return False
         table = tables[0]
-        header = Header(table.header[::-1], table.separator)
+        header = Header(table.header, table.separator)
         if header.rbw_hz or headings.hertz(header.x_unit):
             return True
     except InputError:
@@ -41,9 +41,7 @@ def is_trace(head: bytes) -> bool:
     axes = _axes(table)
     if axes and lines[0].lstrip('"').startswith("LECROY"):
         return bool(np.diff(table.values[:2, axes[0]])[0] > _SLOWEST_SCOPE)
-    return bool(axes) and any(
-        is_frequency(*header.titles(table.places)[axis]) or headings.hertz(table.units[axis]) for axis in axes[:1]
-    )
+    return bool(axes and (is_frequency(*header.titles(table.places)[axes[0]]) or headings.hertz(table.units[axes[0]])))
 
 
 def read_traces(source: Source) -> Record:
@@ -117,7 +115,7 @@ def _traces(table: Table, common: list[str]) -> Iterator[tuple[Trace, list[str]]
             continue
         axis = max(each for each in axes if each < column)
         side_by_side = axes.index(axis) if len(axes) > 1 else column - axis - 1
-        header = Header([*common, *table.header][::-1], table.separator, side_by_side)
+        header = Header([*common, *table.header], table.separator, side_by_side)
         if header.points and len(table.values) < header.points:
             raise refusals.truncated(header.points, len(table.values), "points")
         titles = header.titles(table.places)

@@ -72,14 +72,14 @@ def read_header(layout: Layout) -> Header:
     ]
     for value, unit in _values(_RATE, lines, layout):
         if match := re.fullmatch(r"([kmg]?)(?:hz|sa?/s|sps|samples/s(?:ec)?)?", unit.lower()):
-            rates.append(value * {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}[match[1]])
+            rates.append(value * headings.HERTZ_PREFIXES[match[1]])
     rows = [cells.split(line.casefold(), layout.separator) for line in lines[:100] if line.strip(" \t,;")]
     for names, values in pairwise(rows):  # Rigol writes the interval under its heading
         below = dict(zip(names, values, strict=False)).get("increment", "") if "start" in names else ""
         if interval := cells.any_number(below, layout.decimals[-1]):
             rates.append(rate_from_interval(interval))
     if rates and max(rates) > 1.01 * min(rates):
-        if not any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles):
+        if not any(headings.is_time_axis(name, unit) for name, unit in layout.titles):
             raise InputError(
                 "its header states different sample rates. Delete the lines that do not apply.", code=Code.AMBIGUOUS
             )

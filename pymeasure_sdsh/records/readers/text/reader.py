@@ -1,8 +1,6 @@
 """A text record, converted once into a temporary binary file."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +20,6 @@ from pymeasure_sdsh.records.readers.text.rows import RowParser
 from pymeasure_sdsh.records.record import Channel, Record, complex_channel, part_of
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
-MOST_TABLE_BYTES = 64 << 20
 _EDGE_ROWS = 100
 """An oscilloscope leaves fewer rows than this empty at the ends of a record."""
 
@@ -39,25 +36,21 @@ def read(source: Source) -> Record:
 
 def read_numbers(source: Source) -> tuple[Layout, np.ndarray]:
     """A short table that is no record, such as a gain against frequency: its layout, and a row of numbers a line."""
-    with _opened(source) as (file, stream):
-        if file.size > MOST_TABLE_BYTES:
-            raise refusals.over_limit("size", f"{MOST_TABLE_BYTES >> 20} MB for such a table")
+    with _text(source.open()) as stream:
         layout = _layout(stream, fewest_rows=2)
         return layout, np.concatenate(list(RowParser(layout).blocks(stream)))
 
 
-@contextmanager
-def _opened(source: Source) -> Iterator[tuple[BinaryFile, io.TextIOWrapper]]:
-    file = source.open()
+def _text(file: BinaryFile) -> io.TextIOWrapper:
     encoding = encoding_of(file.peek(0, HEAD))
     file.stream.seek(0)
-    with io.TextIOWrapper(file.stream, encoding, errors="replace") as stream:
-        yield file, stream
+    return io.TextIOWrapper(file.stream, encoding, errors="replace")
 
 
 def read_columns(source: Source, samples: int | None = None, segments: int = 1) -> tuple[list[Column], Header]:
     """The columns, and the header with all warnings. `samples` and `segments` are what a separate file states."""
-    with _opened(source) as (file, stream):
+    file = source.open()
+    with _text(file) as stream:
         layout = _layout(stream)
         header = read_header(layout)
         samples, segments = samples or header.samples, max(segments, header.segments)
@@ -76,7 +69,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
         raise refusals.truncated(samples * segments, rows, "rows")
     if rows % segments or (samples and segments > 1 and rows // segments >= 2 * samples):
         raise refusals.damaged(f"its {rows:,} rows do not make the {segments:,} segments that its header states")
-    timed = any(headings.is_time(name) or headings.seconds(unit) for name, unit in layout.titles)
+    timed = any(headings.is_time_axis(name, unit) for name, unit in layout.titles)
     if parser.comment_line and not timed:
         raise InputError(
             f"the comment on line {parser.comment_line:,} may part two acquisitions, and no time column is named to "
@@ -84,13 +77,11 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             code=Code.NOT_CONTINUOUS,
         )
     if 0 < parser.empty_rows < rows / 4 and len(layout.columns) == 1:
-        warnings.append(
-            Notice(
-                f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing "
-                "shows whether samples are missing there, which would break the phase.",
-                Code.LEFT_OUT,
-            )
+        text = (
+            f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing shows "
+            "whether samples are missing there, which would break the phase."
         )
+        warnings.append(Notice(text, Code.LEFT_OUT))
     if samples and rows >= 2 * samples * segments and not timed:
         counts = f"{rows:,} rows, and its header states {samples:,}"
         if not header.in_blocks:
@@ -112,12 +103,8 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             "its columns have no row in common. Save each channel in a file of its own.", code=Code.NOT_CONTINUOUS
         )
     if (lost := rows - (last - first + 1)) > _EDGE_ROWS:
-        warnings.append(
-            Notice(
-                f"{lost:,} of the {rows:,} rows were left out at the ends, where a column is empty or NaN.",
-                Code.LEFT_OUT,
-            )
-        )
+        text = f"{lost:,} of the {rows:,} rows were left out at the ends, where a column is empty or NaN."
+        warnings.append(Notice(text, Code.LEFT_OUT))
 
     binary, columns = BinaryFile(cache), []
     for index in map(int, kept):
@@ -145,7 +132,7 @@ def _every_second(channel: Channel, first: int) -> Channel:
 
 def _without_preamble(column: Column) -> Column:
     """Tektronix's `.dat` starts with bare numbers: the length, the interval and a few more."""
-    channel, head = column.channel, column.head()
+    channel, head = column.channel, column.head
     extra = channel.samples - head[0]
     if head.size < 100 or extra not in range(2, 7) or not 0 < head[1] < 1e-3:
         return column

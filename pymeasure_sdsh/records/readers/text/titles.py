@@ -19,7 +19,7 @@ def find_titles(header: list[str], separator: str, columns: list[int]) -> list[t
     """A row of names and a row of units may stand in either order, and notes may follow them."""
     rows = [_headings(line, separator, columns) for line in reversed(header[-_NEAR:])]
     if columns[0]:  # `HUnit,s,s` and `X_Dimension,Time,Time` speak of each signal's axis
-        rows = [row for row in rows if not all(headings.is_time(cell) or headings.seconds(cell) for cell in row)]
+        rows = [row for row in rows if not all(headings.is_time_axis(cell, cell) for cell in row)]
     units = [""] * len(columns)
     # With one column of numbers, a setting such as `HUnit,s` would pass for a row of units.
     if unit_row := next(filter(_is_unit_row, rows if len(columns) > 1 else rows[:1]), None):
@@ -62,11 +62,8 @@ def _is_unit_row(row: list[str]) -> bool:
 
 def _names_axis(row: list[str]) -> bool:
     name, unit = headings.split(row[0])
-    return any(row[1:]) and bool(headings.is_time(name) or headings.seconds(unit) or _is_frequency_axis(name, unit))
-
-
-def _is_frequency_axis(name: str, unit: str) -> bool:
-    return bool(headings.hertz(unit)) and headings.is_frequency(name, "")
+    is_frequency_axis = headings.hertz(unit) and headings.is_frequency(name, "")
+    return any(row[1:]) and bool(headings.is_time_axis(name, unit) or is_frequency_axis)
 
 
 def _has_values(row: list[str]) -> bool:
