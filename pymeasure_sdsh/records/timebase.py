@@ -16,6 +16,12 @@ from pymeasure_sdsh.records.record import Channel
 _BLOCK = 1 << 16
 _JITTER = 0.25
 """How far a time may stray beyond its rounding, in sample intervals."""
+_INTERVALS_S = (1e-18, 1e9)  # no instrument samples faster or slower
+_FLOAT32_DIGITS = 5  # a round rate has no more, and a float32 keeps more
+_LEAST_UNCERTAINTY = 1e-7  # relative: a float32 may stand behind the times
+_SEGMENTS_AGREE = 1e-6  # relative, beyond their uncertainties
+_STEP_TOLERANCE = 0.01  # in intervals: what the fitted interval may be off, where printed steps are compared with it
+_UNPAIRED_STEPS = 3  # this many empty or double steps may be faults, or may lack a partner at a block's ends
 
 
 class CoarseTimes(InputError):
@@ -23,10 +29,10 @@ class CoarseTimes(InputError):
 
 
 def rate_from_interval(interval_s: float) -> float:
-    """The rate for a header's interval. An interval that was a float32 gives the round rate that it stands for."""
-    if not 1e-18 < interval_s < 1e9:
+    """The rate in Hz for a header's interval. One that was a float32 gives the round rate that it stands for."""
+    if not _INTERVALS_S[0] < interval_s < _INTERVALS_S[1]:
         raise refusals.damaged(f"its sample interval is {interval_s:g} s")
-    for rate in _round_rates(interval_s, 5):
+    for rate in _round_rates(interval_s, _FLOAT32_DIGITS):
         if math.isclose(rate * interval_s, 1, rel_tol=1e-14) or float(np.float32(1 / rate)) == interval_s:
             return rate
     return 1 / interval_s
@@ -49,9 +55,9 @@ class Spacing:
     """Relative."""
 
     def rate(self, unit_s: float) -> float:
-        """A round rate where the column cannot tell it from the fitted one."""
+        """The rate in Hz, if the column's unit is `unit_s` seconds: a round one where the column cannot tell."""
         interval_s = self.interval * unit_s
-        for digits, tolerance in ((2, 2 * self.uncertainty), (3, self.uncertainty / 2), (4, 1e-7)):
+        for digits, tolerance in ((2, 2 * self.uncertainty), (3, self.uncertainty / 2), (4, _LEAST_UNCERTAINTY)):
             for rate in _round_rates(interval_s, digits):
                 if abs(rate * interval_s - 1) <= tolerance:
                     return rate
@@ -66,7 +72,8 @@ def even_spacing(times: Channel, progress: Progress) -> Spacing:
     """
     fits = [_fit(times, segment, progress) for segment in range(times.segments)]
     best = min(fits, key=lambda fit: fit.uncertainty)
-    if any(abs(fit.interval / best.interval - 1) > 2 * (fit.uncertainty + best.uncertainty) + 1e-6 for fit in fits):
+    excess = max(abs(fit.interval / best.interval - 1) - 2 * (fit.uncertainty + best.uncertainty) for fit in fits)
+    if excess > _SEGMENTS_AGREE:
         raise InputError(
             "its segments differ in sample rate. Save each in a file of its own.", code=Code.NOT_CONTINUOUS
         )
@@ -74,6 +81,8 @@ def even_spacing(times: Channel, progress: Progress) -> Spacing:
 
 
 def _fit(times: Channel, segment: int, progress: Progress) -> Spacing:
+    """One segment's spacing, in two passes: the first fits the line, and the second holds the times against it."""
+
     def blocks(half: int) -> Iterator[tuple[int, np.ndarray]]:
         for start in range(0, times.samples - 1, _BLOCK):
             done = (segment + (half + start / times.samples) / 2) / times.segments
@@ -123,7 +132,7 @@ def _fit(times: Channel, segment: int, progress: Progress) -> Spacing:
     for (size, row), limit in ((worst_step, 0), (worst_point, allowed)):
         if size > limit:
             raise refuse(row, "has a gap in time, a repeated row or uneven steps")
-    return Spacing(float(interval), max(2 * float(scatter / (last - origin)), 1e-7))
+    return Spacing(float(interval), max(2 * float(scatter / (last - origin)), _LEAST_UNCERTAINTY))
 
 
 def _step_excess(steps: np.ndarray, interval: float, quantum: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -131,10 +140,11 @@ def _step_excess(steps: np.ndarray, interval: float, quantum: np.ndarray, noise:
     limit = quantum + noise + _JITTER * interval
     # Times such as 1, 2, 4 ns lack a row, although a slightly longer interval could be rounded to them. But times that
     # lie halfway between two printed values round either way, and give as many double steps as empty ones.
-    fine = np.maximum(quantum, noise) < 1.005 * interval
-    empty, double = (np.count_nonzero(fine & (np.abs(steps / interval - size) < 0.02)) for size in (0, 2))
-    if min(empty, double) < 3 or abs(empty - double) > 3:
-        limit = np.where(fine, np.minimum(limit, 0.99 * interval), limit)
+    fine = np.maximum(quantum, noise) < (1 + _STEP_TOLERANCE / 2) * interval
+    sizes = steps[fine] / interval
+    empty, double = (np.count_nonzero(np.abs(sizes - size) < 2 * _STEP_TOLERANCE) for size in (0, 2))
+    if min(empty, double) < _UNPAIRED_STEPS or abs(empty - double) > _UNPAIRED_STEPS:
+        limit = np.where(fine, np.minimum(limit, (1 - _STEP_TOLERANCE) * interval), limit)
     return np.abs(steps - interval) - limit
 
 

@@ -14,6 +14,7 @@ FEWEST_POINTS = 50
 MOST_POINTS = 5_000_000
 """A trace is held in memory."""
 FINISHED = "If it is another instrument's finished noise spectrum, it needs no analysis: `sdsh compare` draws it."
+_MOST_DECIBELS = 1000  # a level beyond it is an instrument's mark for no value
 ROUNDING = 0.3  # in steps: files round their frequencies, and a missing row moves some by half a step or more
 
 
@@ -59,8 +60,10 @@ class Trace:
             raise InputError("A trace needs one level for each frequency.")
         if not FEWEST_POINTS <= frequency.size <= MOST_POINTS:
             raise InputError(f"A trace needs {FEWEST_POINTS} to {MOST_POINTS:,} points, not {frequency.size:,}.")
-        if not (np.isfinite(frequency).all() and np.all(np.abs(level) < 1000)):
-            raise InputError("The trace has points that are empty, infinite or beyond 1000 dB. Save it again.")
+        if not (np.isfinite(frequency).all() and np.all(np.abs(level) < _MOST_DECIBELS)):
+            raise InputError(
+                f"The trace has points that are empty, infinite or beyond {_MOST_DECIBELS} dB. Save it again."
+            )
         if self.rbw_hz is not None and not 0 < self.rbw_hz < np.inf:
             raise InputError(f"The trace's RBW must be above zero, not {self.rbw_hz}.")
         if frequency[0] > frequency[-1]:

@@ -14,6 +14,8 @@ LONGEST_LINE = 2000
 """The characters of a line that are looked at."""
 _SAMPLE = 100  # rows that decide the separator and the decimal mark
 _SHORTEST = 8  # fewer rows of numbers than this are settings, or a table of markers
+_MOST_UNSURE = 0.25  # of the rows may have a number such as 1,234 by chance
+_LONGEST_BREAK = 24  # steps: damaged rows, and the short runs between them
 _LEVEL_RANGES = 2  # a level is within this many times its neighbours' range of their median
 _STARTS_A_ROW = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
 _UNIT = re.compile(r"[^\W\d][\w/]{0,9}")
@@ -127,7 +129,7 @@ def _decimal_mark(rows: list[list[str]], separator: str) -> str:
     levels = "".join(row[-1] for row in numbers if row)
     decimal, other = (",", ".") if lead > 0 or (lead == 0 and levels.count(",") > levels.count(".")) else (".", ",")
     unsure = [cell for cell in found if re.fullmatch(rf"[-+]?\d{{1,3}}[{other}]\d{{3}}", cell)]
-    if 4 * len(unsure) > len(rows):
+    if len(unsure) > _MOST_UNSURE * len(rows):
         raise InputError(
             f"the number {unsure[0]!r} is ambiguous: its mark may be decimal or may group thousands. Save the file "
             "with one decimal mark, and without thousands separators.",
@@ -152,4 +154,4 @@ def _numbers(line: str, separator: str, decimal: str) -> list[float]:
 def _continues(before: np.ndarray, after: np.ndarray) -> bool:
     """Whether only a comment or a few damaged rows part the two. A new trace would start again."""
     step = before[1, 0] - before[0, 0]
-    return before.shape[1] == after.shape[1] and step != 0 and 0 < (after[0, 0] - before[-1, 0]) / step < 3 * _SHORTEST
+    return before.shape[1] == after.shape[1] and step != 0 and 0 < (after[0, 0] - before[-1, 0]) / step < _LONGEST_BREAK

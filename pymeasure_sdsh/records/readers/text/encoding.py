@@ -4,6 +4,8 @@ import codecs
 import json
 import re
 
+_LATIN_SHARE = 0.9  # of the characters of UTF-16 text, whose high bytes are then zero
+_CONTROL_SHARE = 0.01  # text has no more control characters than this, and binary samples have
 _TIME_WORDS = {"cp1251": "Время", "gbk": "时间", "cp932": "時間", "cp950": "時間", "cp949": "시간"}
 
 
@@ -12,7 +14,7 @@ def encoding_of(head: bytes) -> str:
     if (marked := json.detect_encoding(head)) in ("utf-8-sig", "utf-16", "utf-32"):  # by a byte-order mark
         return marked
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.9 * len(high_bytes):
+        if high_bytes.count(0) > _LATIN_SHARE * len(high_bytes):
             return name
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -28,4 +30,4 @@ def decode(head: bytes) -> str:
 def is_text(head: bytes) -> bool:
     text = decode(head)
     controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", text))
-    return controls <= len(text) / 100 and sum(map(str.isascii, text)) > len(text) / 2
+    return controls <= _CONTROL_SHARE * len(text) and sum(map(str.isascii, text)) > len(text) / 2

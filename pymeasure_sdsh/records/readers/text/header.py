@@ -14,6 +14,7 @@ from pymeasure_sdsh.records.readers.text import cells
 from pymeasure_sdsh.records.readers.text.layout import Layout
 from pymeasure_sdsh.records.timebase import rate_from_interval
 
+_RATES_AGREE = 0.01  # relative: a header may round each rate or interval that it states
 _INTERVAL = (
     r"sampl(?:e|ing)[ _]?(?:interval|period)|[xt][ _]?inc(?:rement)?|time[ _]?(?:step|increment)|delta_x|hresolution|dt"
 )
@@ -78,7 +79,7 @@ def read_header(layout: Layout) -> Header:
         below = dict(zip(names, values, strict=False)).get("increment", "") if "start" in names else ""
         if interval := cells.any_number(below, layout.decimals[-1]):
             rates.append(rate_from_interval(interval))
-    if rates and max(rates) > 1.01 * min(rates):
+    if rates and max(rates) > (1 + _RATES_AGREE) * min(rates):
         if not any(headings.is_time_axis(name, unit) for name, unit in layout.titles):
             raise InputError(
                 "its header states different sample rates. Delete the lines that do not apply.", code=Code.AMBIGUOUS

@@ -14,8 +14,11 @@ from pymeasure_sdsh.records.readers.text.titles import find_titles
 HEAD = 1 << 21
 """The characters in which the header must end."""
 MOST_COLUMNS = 256
-_SAMPLE = 400
-_NUMERIC_LINE = re.compile(r"""[-+.,;|\s"']*\d[-+\d.,;|\s"'eE]*""")
+_SAMPLE = 400  # rows that decide the layout
+_LONGEST_CELL = 64  # characters
+_LEAST_FILLED = 0.25  # of the fullest column's numbers. A place with fewer holds settings beside the rows
+_NEARLY_ALL = 0.9  # of the rows
+NUMERIC_LINE = re.compile(r"""[-+.,;|\s"']*\d[-+\d.,;|\s"'eE]*""")
 
 
 @dataclass(frozen=True)
@@ -38,16 +41,16 @@ class Layout:
 def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
     """The last of the lines show what a row looks like; the first line that looks so ends the header."""
     filled = [line for line in lines if not cells.is_blank(line)]
-    sample = [line for line in filled[-_SAMPLE:] if _NUMERIC_LINE.fullmatch(line)]
+    sample = [line for line in filled[-_SAMPLE:] if NUMERIC_LINE.fullmatch(line)]
     if sample:  # a channel may end before the others do
-        sample += filter(_NUMERIC_LINE.fullmatch, filled[: -_SAMPLE : len(filled) // _SAMPLE + 1])
+        sample += filter(NUMERIC_LINE.fullmatch, filled[: -_SAMPLE : len(filled) // _SAMPLE + 1])
     sample = sample or filled[-_SAMPLE:]
-    if any(len(line) > 64 * MOST_COLUMNS for line in sample):
+    if any(len(line) > _LONGEST_CELL * MOST_COLUMNS for line in sample):
         raise _too_wide()
     separator = _separator(sample, filled)
     rows = [cells.split(line, separator) for line in sample]
     votes = Counter(place for row in rows for place, cell in enumerate(row) if cells.is_number(cell))
-    columns = sorted(place for place, count in votes.items() if 4 * count > max(votes.values()))
+    columns = sorted(place for place, count in votes.items() if count > _LEAST_FILLED * max(votes.values()))
     if len(columns) > MOST_COLUMNS:
         raise _too_wide()
 
@@ -75,7 +78,7 @@ def find_layout(lines: list[str], fewest_rows: int = 3) -> Layout:
     warnings: list[str] = [
         Notice(f"Column {place + 1} was left out: its cells are not plain numbers.", Code.LEFT_OUT)
         for place, count in digits.items()
-        if place not in columns and count > 0.9 * len(early)
+        if place not in columns and count > _NEARLY_ALL * len(early)
     ]
     return Layout(
         separator=separator,
@@ -154,7 +157,7 @@ def _split_at_commas(sample: list[str], lines: list[str]) -> list[str]:
     rows = [line.rstrip(", ").split(",") for line in sample]
     width = min(map(len, rows))
     for line in lines[:_SAMPLE]:
-        if not _NUMERIC_LINE.fullmatch(line) and sum(map(bool, line.split(","))) >= width:
+        if not NUMERIC_LINE.fullmatch(line) and sum(map(bool, line.split(","))) >= width:
             return []
     for place in range(width - 1):
         whole = {row[place].strip() for row in rows}

@@ -22,6 +22,8 @@ from pymeasure_sdsh.records.timebase import rate_from_interval
 
 _EDGE_ROWS = 100
 """An oscilloscope leaves fewer rows than this empty at the ends of a record."""
+_MOST_EMPTY = 0.25  # of the rows. More empty ones are the file's line spacing, and no gaps
+_FEWEST_DAT_ROWS, _LONGEST_DAT_INTERVAL_S = 100, 1e-3  # beyond these, first values could be a preamble by chance
 
 
 def read(source: Source) -> Record:
@@ -76,7 +78,7 @@ def read_columns(source: Source, samples: int | None = None, segments: int = 1) 
             "tell. Delete the comment, or save each part in a file of its own.",
             code=Code.NOT_CONTINUOUS,
         )
-    if 0 < parser.empty_rows < rows / 4 and len(layout.columns) == 1:
+    if 0 < parser.empty_rows < _MOST_EMPTY * rows and len(layout.columns) == 1:
         text = (
             f"{parser.empty_rows:,} empty row(s) among the samples were skipped. With no time column, nothing shows "
             "whether samples are missing there, which would break the phase."
@@ -134,7 +136,7 @@ def _without_preamble(column: Column) -> Column:
     """Tektronix's `.dat` starts with bare numbers: the length, the interval and a few more."""
     channel, head = column.channel, column.head
     extra = channel.samples - head[0]
-    if head.size < 100 or extra not in range(2, 7) or not 0 < head[1] < 1e-3:
+    if head.size < _FEWEST_DAT_ROWS or extra not in range(2, 7) or not 0 < head[1] < _LONGEST_DAT_INTERVAL_S:
         return column
     channel = part_of(channel, int(extra), int(head[0]))
     return replace(column, channel=replace(channel, sample_rate_hz=rate_from_interval(float(head[1]))))

@@ -17,7 +17,9 @@ from pymeasure_sdsh.records.readers.text.layout import Layout
 
 _CHUNK = 1 << 22
 _LONGEST_LINE = 1 << 16
-_LONGEST_FOOTER = 20
+_LONGEST_FOOTER = 20  # lines
+_TAIL = 8192  # characters, against which the last line is held
+_FEWEST_ROWS = 10  # fewer do not show how a row is written
 
 
 class RowParser:
@@ -41,7 +43,7 @@ class RowParser:
             text = cells.normalise(text + rest)
             if "\0" in text or len(rest) == _LONGEST_LINE:
                 raise refusals.damaged(f"after line {self._line:,} it holds bytes that are no rows of text")
-            tail = (tail + text[-8192:])[-8192:]
+            tail = (tail + text[-_TAIL:])[-_TAIL:]
             if not text.endswith("\n"):
                 self._check_last_line(tail.split("\n")[1:])
             plain = not self._footer and len(set(self._layout.decimals)) == 1
@@ -120,7 +122,7 @@ class RowParser:
         """A last line with no line break is whole only if it is written like those before it."""
         layout = self._layout
         rows = [cells.split(line, layout.separator) for line in lines if line.strip()]
-        if len(rows) < 10 or cells.is_blank(lines[-1]):
+        if len(rows) < _FEWEST_ROWS or cells.is_blank(lines[-1]):
             return
         *others, last = rows
         place, start = layout.columns[-1], last[min(layout.columns[0], len(last) - 1)]
@@ -137,7 +139,7 @@ class RowParser:
         shapes = {shape(row[place]) for row in others}
         if len(shapes) == 1:
             cut = shape(cell) not in shapes and shapes.pop().startswith(shape(cell))
-        else:  # among numbers of varying width, only the loss of an exponent shows
+        else:  # among numbers of varying width, only the loss of an exponent shows: it leaves a mantissa
             cut = 0 < 100 * max(size(row[place]) for row in others) < size(cell) < 10
         padding = not cell and layout.titles[0][0] == "x-axis"  # Keysight leaves its last values empty
         if place >= len(last) or (cut and not padding and math.isfinite(size(cell))):
