@@ -111,6 +111,7 @@ def test_reading_a_long_record_does_not_grow_resident_memory(tmp_path):
 def test_records_are_picked_from_a_folder(tmp_path):
     records = {"a.csv": CSV.encode(), "b.txt": CSV.encode(), "c": files.trc(), "cut.trc": b"#9", "empty.CSV": b""}
     records |= {"pair.bin": files.rs_xml(), "pair.csv": files.rs_text(), "alone.Wfm.bin": bytes(9)}
+    records["bars.txt"] = CSV.replace(",", "|").encode()
     others = {"pair.Wfm.bin": bytes(9), "pair.Wfm.csv": b"1\n", "index.csv": CSV.encode(), "r.csv": b"#Procedure: <x>"}
     others |= {"r.json": b"{}", "r.png": b"\x89PNG\0\0", "r.h5.partial": files.trc(), "notes.txt": b"Run 1\n2\n"}
     others |= {"._a.csv": bytes(9), "plan.toml": b"a = 1", "log.xlsx": b"PK\x03\x04"}

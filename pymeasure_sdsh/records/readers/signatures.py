@@ -21,6 +21,7 @@ from pymeasure_sdsh.records.readers import (
     wav,
 )
 from pymeasure_sdsh.records.readers.text.encoding import decode
+from pymeasure_sdsh.records.readers.text.layout import NUMERIC_LINE
 from pymeasure_sdsh.records.record import Record
 
 Read = Callable[[Source], Record]
@@ -70,5 +71,4 @@ def likely(path: Path, head: bytes) -> Read | None:
 
 def has_rows(head: bytes) -> bool:
     """Whether several lines of a text are only numbers."""
-    lines = decode(head).splitlines()
-    return sum(bool(re.fullmatch(r'[-+.,;\s"]*\d[-+\d.,;\s"eE]*', line)) for line in lines) >= _FEWEST_ROWS
+    return sum(bool(NUMERIC_LINE.fullmatch(line)) for line in decode(head).splitlines()) >= _FEWEST_ROWS
