@@ -10,13 +10,14 @@ import pyqtgraph as pg
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
-from pymeasure_sdsh.gui.axes import Plot, pen, typeset
+from pymeasure_sdsh.gui.axes import Plot, pen
 from pymeasure_sdsh.gui.messages import WARNING, markup, text_label
 from pymeasure_sdsh.gui.tasks import BenchTask
 from pymeasure_sdsh.gui.views import COLORS
 from pymeasure_sdsh.gui.wording import worded
 from pymeasure_sdsh.procedures import MeasureProcedure
 from pymeasure_sdsh.procedures.align import Reading, align
+from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
 _HISTORY = 30.0

@@ -10,6 +10,7 @@ import numpy as np
 import pyqtgraph as pg
 from pymeasure.display.Qt import QtCore, QtGui
 
+from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
 INK = "#202020"
@@ -17,18 +18,10 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PREFIXED = ("Hz", "s")
 
 
-def typeset(text: str) -> str:
-    """The terminal's ASCII, as a screen can show it."""
-    return re.sub(r"(?<=\d )u(?=(?:s|V|rad|Hz)\b)", "µ", text).replace("+/-", "±").replace("^2", "²")
-
-
 def unbroken(text: str) -> str:
-    """Keep each number on one line with its unit."""
-    return (
-        re.sub(r"(?<=[\d±]) (?=\S)(?!to |±)", "\xa0", typeset(text))
-        .replace("/Hz", "/\u2060Hz")
-        .replace("-p", "-\u2060p")
-    )
+    """Keep each number on one line with its unit, and neither dBc/Hz nor krr-pse from breaking."""
+    joined = re.sub(r"(?<=[\d±]) (?=\S)(?!to |±)", "\xa0", typeset(text))
+    return joined.replace("/Hz", "/\u2060Hz").replace("-p", "-\u2060p")
 
 
 def power_of_ten(value: float) -> str:

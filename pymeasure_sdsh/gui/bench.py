@@ -10,13 +10,13 @@ from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure_sdsh import simulators
 from pymeasure_sdsh.errors import SdshError
 from pymeasure_sdsh.failures import describe
-from pymeasure_sdsh.gui.axes import typeset
 from pymeasure_sdsh.gui.form import Form
 from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput
 from pymeasure_sdsh.gui.memory import last_bench, remember_bench
 from pymeasure_sdsh.gui.messages import WARNING, markup, text_label
 from pymeasure_sdsh.instruments import load_bench
 from pymeasure_sdsh.procedures import MeasureProcedure
+from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.simulators.scenario import load_scenario, with_scope
 from pymeasure_sdsh.units import si
 

@@ -3,12 +3,12 @@
 from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure.display.widgets import TabWidget
 
-from pymeasure_sdsh.gui.axes import typeset
 from pymeasure_sdsh.gui.messages import ERROR, PASSED, WARNING, markup, text_label
 from pymeasure_sdsh.gui.tasks import BenchTask
 from pymeasure_sdsh.gui.wording import worded
 from pymeasure_sdsh.procedures import MeasureProcedure
 from pymeasure_sdsh.procedures.check import VERDICTS, Finding, check_bench, worst_status
+from pymeasure_sdsh.results.summary import typeset
 
 _HINT = "A short record at each delay, at the bench file's own RF, tells what to change. Nothing is stored."
 _STYLES = {"ok": PASSED, "warn": WARNING, "fail": ERROR}

@@ -13,15 +13,13 @@ from pymeasure.experiment import Results
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.gui.axes import INK, line_item, pen
 from pymeasure_sdsh.gui.references import Reference
-from pymeasure_sdsh.results.curves import Curve, floor_curve
+from pymeasure_sdsh.results.curves import Curve, bound_rows, floor_curve, spot_points, spur_rows, true_levels
+from pymeasure_sdsh.results.style import WARNING
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.gui.spectra import SpectrumTab
 
-LIMIT_COLOR = "#b00020"
 _LONGEST_TITLE = 40
-_BOUNDS_PER_DECADE = 15
-"""Marks of upper bounds that stand closer run together into a bar."""
 
 
 class Layer(StrEnum):
@@ -82,15 +80,10 @@ class RunCurve:
             plot.removeItem(item)
         self.items, self.keys = {}, {}
         if self.loaded and (shown := self.shown()) is not None:
+            depths = {Layer.INTERVAL: 0, Layer.INV: 1, Layer.FLOOR: 1, Layer.SPECTRUM: 3 if self.selected else 2}
             for layer in (Layer.SPECTRUM, Layer.BOUNDS, *self.layers):
                 if (item := self._draw(layer, shown)) is not None:
                     self.items[layer] = item
-                    depths = {
-                        Layer.INTERVAL: 0,
-                        Layer.INV: 1,
-                        Layer.FLOOR: 1,
-                        Layer.SPECTRUM: 3 if self.selected else 2,
-                    }
                     item.setZValue(depths.get(layer, 4))
                     # The laser sets the range: INV's poles and the floor would leave it a thin stripe.
                     plot.addItem(item, ignoreBounds=layer not in (Layer.SPECTRUM, Layer.SPURS, Layer.LIMIT))
@@ -122,8 +115,7 @@ class RunCurve:
             self.keys[layer] = layer.value
         match layer:
             case Layer.BOUNDS:
-                rows = np.flatnonzero(spectrum.upper_bound)
-                rows = rows[np.unique(np.floor(np.log10(f[rows]) * _BOUNDS_PER_DECADE), return_index=True)[1]]
+                rows = bound_rows(spectrum)
                 return self._marks(f[rows], noise[rows], "t", 8, symbolPen=None, symbolBrush=color.darker(150))
             case Layer.INTERVAL:
                 return self._band(f, spectrum.low.m_as(DENSITY), spectrum.high.m_as(DENSITY))
@@ -135,26 +127,20 @@ class RunCurve:
                 self.keys[layer] = floor[0]
                 return self._line(f, floor[1], pen=pen(self._faded(170), 1, "dot"))
             case Layer.SPURS:
-                rows = np.array([np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in result.spurs], int)
+                rows = spur_rows(result)
                 return self._marks(f[rows], 1.6 * noise[rows], "t", 8, symbolPen=color.darker(), symbolBrush="w")
             case Layer.SPOTS:
-                spots = [spot for spot in result.spot_noise if spot.phase_noise is not None]
-                offsets = np.array([spot.offset.m_as("Hz") for spot in spots])
-                levels = np.array([spot.phase_noise.m_as(DENSITY) for spot in spots])  # type: ignore[union-attr]
+                offsets, levels = spot_points(result)
                 return self._marks(offsets, levels, "o", 7, symbolPen=INK, symbolBrush="w")
             case Layer.LIMIT if limit := result.limit:
-                return self._line(limit.frequency.m_as("Hz"), limit.phase_noise.m_as(DENSITY), pen=pen(LIMIT_COLOR, 2))
+                return self._line(limit.frequency.m_as("Hz"), limit.phase_noise.m_as(DENSITY), pen=pen(WARNING, 2))
             case Layer.BRIDGED:
-                return self._marks(
-                    f[spectrum.bridged], noise[spectrum.bridged], "o", 4, symbolPen=None, symbolBrush=INK
-                )
+                rows = spectrum.bridged
+                return self._marks(f[rows], noise[rows], "o", 4, symbolPen=None, symbolBrush=INK)
             case Layer.TRUTH if truth := self.results.procedure.truth:
                 unsmoothed: Any = self.results.procedure.result
-                offsets = unsmoothed.spectrum.frequency  # the window keeps the truth at these rows
-                levels = truth(offsets)
-                return self._line(
-                    offsets.m_as("Hz"), levels.m_as(DENSITY) if hasattr(levels, "m_as") else levels, pen="k"
-                )
+                offsets = unsmoothed.spectrum.frequency.m_as("Hz")  # the window keeps the truth at these rows
+                return self._line(offsets, true_levels(truth, offsets), pen="k")
         return None
 
     def _line(self, f: np.ndarray, density: np.ndarray, **style: Any) -> Any:

@@ -10,8 +10,9 @@ from pymeasure.display.widgets import TabWidget
 
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result, TraceFit
-from pymeasure_sdsh.gui.axes import INK, Plot, line_item, pen, typeset
+from pymeasure_sdsh.gui.axes import INK, Plot, line_item, pen
 from pymeasure_sdsh.gui.views import COLORS
+from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
 

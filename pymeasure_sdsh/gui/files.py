@@ -17,8 +17,7 @@ from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiD
 from pymeasure_sdsh.procedures.analyze import stem_of
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results import load_result
-from pymeasure_sdsh.results.description import is_result
-from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, check_name, is_ours
+from pymeasure_sdsh.results.files import CSV, DIAGNOSTICS, FIGURE, JSON, beside, check_name, is_ours
 from pymeasure_sdsh.storage import delete
 
 
@@ -53,15 +52,10 @@ def expand(path: Path) -> list[Path]:
     return found
 
 
-def is_stored_result(path: Path) -> bool:
-    """A scope's export and a counter's log are CSV files too, so the content decides. No record is JSON."""
-    return path.suffix.lower() == JSON or is_result(path)
-
-
 def open_results(path: Path, classes: Iterable[type[SpectrumProcedure]]) -> Results:
     """A stored result with the Procedure that made it, or ours that is nearest. Nothing that it names is imported."""
     result = load_result(path)
-    rows, summary = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (CSV, JSON))
+    rows, summary = beside(path, CSV), beside(path, JSON)
     with rows.open(encoding="utf-8-sig", errors="replace") as file:
         header = "".join(takewhile(lambda line: line.startswith("#"), file)).removesuffix("\n")
     try:

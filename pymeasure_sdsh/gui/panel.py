@@ -10,12 +10,12 @@ from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.spot_noise import spot_noise
 from pymeasure_sdsh.analysis.result import Result, SpotNoise, dbc_per_hz
 from pymeasure_sdsh.errors import Aborted
-from pymeasure_sdsh.gui.axes import typeset, unbroken
+from pymeasure_sdsh.gui.axes import unbroken
 from pymeasure_sdsh.gui.markers import Marker
 from pymeasure_sdsh.gui.messages import ERROR, PASSED, WARNING, markup, text_label
 from pymeasure_sdsh.gui.references import Reference
 from pymeasure_sdsh.gui.wording import worded
-from pymeasure_sdsh.results.summary import headlines
+from pymeasure_sdsh.results.summary import headlines, typeset
 from pymeasure_sdsh.units import si
 
 _MAX_SPURS = 40

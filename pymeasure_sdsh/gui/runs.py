@@ -9,13 +9,13 @@ from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
 
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.errors import Aborted
-from pymeasure_sdsh.gui.axes import typeset
 from pymeasure_sdsh.gui.curves import RunCurve
 from pymeasure_sdsh.gui.files import delete_result
 from pymeasure_sdsh.gui.messages import markup
 from pymeasure_sdsh.gui.references import Reference
 from pymeasure_sdsh.gui.wording import worded
 from pymeasure_sdsh.procedures.parameters import PathParameter, PathsParameter
+from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
 _NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymeasure_sdsh.analysis.result import dbc_per_hz
+from pymeasure_sdsh.results.style import BLUE, GREEN, ORANGE, PURPLE, RED, SKY
 
-# Okabe and Ito's, which people who are colour-blind can tell apart.
-COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#555555")
+COLORS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, "#6a3d9a", "#555555")
 
 
 @dataclass(frozen=True)

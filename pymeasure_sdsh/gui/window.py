@@ -22,7 +22,7 @@ from pymeasure_sdsh.gui.check import CheckTab
 from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
 from pymeasure_sdsh.gui.display import Display
 from pymeasure_sdsh.gui.estimate import Estimator
-from pymeasure_sdsh.gui.files import expand, is_stored_result, new_results, open_results, records_of
+from pymeasure_sdsh.gui.files import expand, new_results, open_results, records_of
 from pymeasure_sdsh.gui.inputs import ignore_wheel
 from pymeasure_sdsh.gui.manager import RunManager
 from pymeasure_sdsh.gui.markers import Markers
@@ -36,6 +36,7 @@ from pymeasure_sdsh.gui.views import COLORS, VIEWS
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
 from pymeasure_sdsh.results.curves import is_finished_spectrum
+from pymeasure_sdsh.results.description import opens_as_result
 
 _Button = QtWidgets.QMessageBox.StandardButton
 _FINISHED = "Finished spectra of other instruments (*)"
@@ -134,7 +135,7 @@ class SdshWindow(ManagedWindowBase):
             files = [file for path in paths for file in expand(Path(path).absolute())]
             for path in counted(self, "Opening…", files):
                 try:
-                    if is_stored_result(path):
+                    if opens_as_result(path):
                         opened = self._list(open_results(path, self.pages.classes))
                     elif finished or is_finished_spectrum(path):
                         opened = self._list(reference) if (reference := open_reference(path, self)) else opened

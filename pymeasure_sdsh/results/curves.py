@@ -14,10 +14,10 @@ from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.codes import Code
 from pymeasure_sdsh.analysis.merit.level_files import read_levels, seems_levels
 from pymeasure_sdsh.analysis.merit.smoothing import check_rows_per_decade, smoothed
-from pymeasure_sdsh.analysis.result import Result
+from pymeasure_sdsh.analysis.result import Result, Spectrum
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.results.description import is_result
-from pymeasure_sdsh.results.files import JSON, load_result
+from pymeasure_sdsh.results.description import is_result, opens_as_result
+from pymeasure_sdsh.results.files import Truth, load_result
 from pymeasure_sdsh.results.origin import name_of
 from pymeasure_sdsh.units import Quantity, quantity
 
@@ -25,6 +25,10 @@ BETA_SLOPE = 8 * np.log(2) / np.pi**2
 """The β-separation line is S_ν = 8 ln 2 f / π²."""
 MAX_CURVES = 200
 """The legend of more would be larger than the axes."""
+_BOUNDS_PER_DECADE = 15
+"""Marks of upper bounds that stand closer run together into a bar."""
+_MOST_NEGATIVE = 0.25
+"""A cross-spectrum may have this share of negative rows. Levels in dB that were taken for linear ones have more."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,15 +79,14 @@ def load_curve(path: str | PathLike[str], unit: str | None = None) -> Curve:
     with the code `level-unit-unknown`.
     """
     path = Path(path)
-    if is_result(path) or path.suffix.lower() == JSON:
+    if opens_as_result(path):
         return Curve.of(load_result(path), path)
     levels = read_levels(path, unit)
     shown = np.isfinite(levels.frequency) & (levels.frequency > 0)  # an FFT starts at 0 Hz
     order = np.argsort(levels.frequency[shown], kind="stable")
     f, noise = levels.frequency[shown][order], levels.phase_noise[shown][order]
     noise[np.isinf(noise)] = np.nan
-    # A cross-spectrum may have some negative rows. Levels in dB that were taken for linear ones are mostly negative.
-    if (noise > 0).sum() < 2 or (noise < 0).mean() > 0.25 or f[0] == f[-1]:
+    if (noise > 0).sum() < 2 or (noise < 0).mean() > _MOST_NEGATIVE or f[0] == f[-1]:
         raise InputError(
             f"{path} has too few offsets and levels above zero for a spectrum. If its levels are in dB, say so in "
             "their unit, such as dBc/Hz.",
@@ -119,6 +122,32 @@ def floor_curve(result: Result) -> tuple[str, np.ndarray] | None:
         gain = 4 * np.sin(np.pi * np.minimum(f * max(delays), 0.5)) ** 2 if delays else 1.0
         floor, name = spectrum.floor.m_as(DENSITY) / gain, "Detection floor"
     return (name, floor) if (floor > 0).any() else None
+
+
+def bound_rows(spectrum: Spectrum) -> np.ndarray:
+    """The indices of the upper bounds that get a mark."""
+    rows = np.flatnonzero(spectrum.upper_bound)
+    cells = np.floor(np.log10(spectrum.frequency.m_as("Hz")[rows]) * _BOUNDS_PER_DECADE)
+    return rows[np.unique(cells, return_index=True)[1]]
+
+
+def spur_rows(result: Result) -> np.ndarray:
+    """The index of the row nearest to each spur that lies within the spectrum."""
+    f = result.spectrum.frequency.m_as("Hz")
+    offsets = (spur.frequency.m_as("Hz") for spur in result.spurs)
+    return np.array([np.abs(f - offset).argmin() for offset in offsets if f[0] <= offset <= f[-1]], int)
+
+
+def spot_points(result: Result) -> np.ndarray:
+    """Two rows: the offsets in Hz of the spots that were measured, and their S_φ in rad²/Hz."""
+    spots = [(spot.offset.m_as("Hz"), spot.phase_noise.m_as(DENSITY)) for spot in result.spot_noise if spot.phase_noise]
+    return np.reshape(spots, (-1, 2)).T
+
+
+def true_levels(truth: Truth, f: np.ndarray) -> np.ndarray:
+    """S_φ in rad²/Hz at the offsets `f` in Hz, whether `truth` returns a quantity or a plain array."""
+    levels = truth(quantity(f, "Hz"))
+    return levels.m_as(DENSITY) if hasattr(levels, "m_as") else levels
 
 
 def _curve(item: Drawable) -> Curve:

@@ -25,6 +25,11 @@ def is_result(path: Path) -> bool:
     return _HEADINGS in head if path.suffix.lower() == CSV else f'"{document.FORMAT}"'.encode() in head
 
 
+def opens_as_result(path: Path) -> bool:
+    """No record or spectrum is JSON, so any such file goes to `load_result`, which says what is wrong with it."""
+    return path.suffix.lower() == JSON or is_result(path)
+
+
 def describe_result(path: Path) -> tuple[str, dict[str, Any]]:
     """What a stored result is: as lines for people, and as plain values under the keys of its JSON."""
     result = load_result(path)

@@ -22,9 +22,10 @@ from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.results import layers
 from pymeasure_sdsh.results.axis_limits import Limits, level_limits, offset_limits, resolved
 from pymeasure_sdsh.results.codes import Code
-from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, Drawable, curves_of  # noqa: F401
+from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, Drawable, curves_of, true_levels  # noqa: F401
 from pymeasure_sdsh.results.diagnostics import diagnostic_figure, draw_cross_validation  # noqa: F401
 from pymeasure_sdsh.results.document import FORMAT
+from pymeasure_sdsh.results.files import Truth
 from pymeasure_sdsh.results.origin import titled
 from pymeasure_sdsh.results.style import (  # noqa: F401  (labs' copies of the example scripts import the colours here)
     BLUE,
@@ -38,13 +39,11 @@ from pymeasure_sdsh.results.style import (  # noqa: F401  (labs' copies of the e
     drawing,
     label,
     page,
-    typeset,
     verbatim,
 )
-from pymeasure_sdsh.results.summary import headlines
+from pymeasure_sdsh.results.summary import headlines, typeset
 from pymeasure_sdsh.results.trace_figure import draw_traces
 from pymeasure_sdsh.storage import atomic
-from pymeasure_sdsh.units import quantity
 
 __all__ = ["diagnostic_figure", "save_figure", "spectrum_figure"]
 
@@ -60,6 +59,9 @@ _KEY_LETTERS = 7
 """The room that a legend's sample line takes."""
 _CAPTION = ("Carrier", "Delay", "Intrinsic linewidth", "Beta linewidth")
 _ASIDE = r"(, from| \().*"
+"""The end of a headline, for which the caption has no room."""
+_HEADROOM = 20.0
+"""The factor by which an axis reaches beyond the levels."""
 _MOST_WARNINGS = 8
 """Under an overlay."""
 
@@ -67,7 +69,7 @@ _MOST_WARNINGS = 8
 def spectrum_figure(
     result: Drawable | Sequence[Drawable],
     title: str = "",
-    truth: Callable[[Any], Any] | None = None,
+    truth: Truth | None = None,
     *,
     labels: Sequence[str] | None = None,
     show: str = "both",
@@ -107,10 +109,10 @@ def spectrum_figure(
     limit_lines = _own_limits(curves) if limit is None else [read_limit(limit)]
 
     powers = PANELS[show]
-    doubts = (single.warnings if single else _warnings(curves)) if warnings else ()
+    printed = (single.warnings if single else _warnings(curves)) if warnings else ()
     traces = single.traces if single and show == "both" else ()
     rows = len(powers) + bool(traces)
-    figure = page(titled(single, title) if single else title, doubts, (_WIDTH, 0.9 + 2.7 * rows), figure)
+    figure = page(titled(single, title) if single else title, printed, (_WIDTH, 0.9 + 2.7 * rows), figure)
     panels = list(figure.subplots(rows, squeeze=False)[:, 0])
     if traces:
         draw_traces(panels.pop(), traces)
@@ -127,9 +129,8 @@ def spectrum_figure(
         else:
             lines = layers.draw_curves(axes, curves, power)
         if truth is not None:
-            true = truth(quantity(f, "Hz"))
-            true = true.m_as(DENSITY) if hasattr(true, "m_as") else true
-            axes.plot(f, true * f**power, color="black", lw=0.8, ls="--", zorder=6, label="True spectrum")
+            true = true_levels(truth, f) * f**power
+            axes.plot(f, true, color="black", lw=0.8, ls="--", zorder=6, label="True spectrum")
         for line in limit_lines:
             layers.draw_limit(axes, line, power)
         label(axes, "Offset frequency (Hz)" if axes is panels[-1] else "", _AXIS_NAMES[power])
@@ -164,7 +165,7 @@ def save(
     path: Path,
     result: Result,
     title: str,
-    truth: Callable[[Any], Any] | None,
+    truth: Truth | None,
     *,
     diagnostics: bool,
     tick: Callable[[], None],
@@ -227,7 +228,7 @@ def _level_range(
     known = np.isfinite(noise) & (noise > 0)
     within = known & (f >= offsets[0]) & (f <= offsets[1])
     shown = (noise * f**power)[within if within.any() else known]
-    return shown.min() / 20, shown.max() * 20
+    return shown.min() / _HEADROOM, shown.max() * _HEADROOM
 
 
 def _add_ssb_axis(axes: Axes) -> None:
@@ -252,7 +253,8 @@ def _caption(result: Result) -> str:
     parts = [f"{name} {re.sub(_ASIDE, '', text)}" for name, text in headlines(result) if name in _CAPTION]
     if result.limit:
         parts.append(f"Limit: {result.limit.verdict.upper()}")
-    return "\n".join(textwrap.wrap(";  ".join(typeset(part).replace(" ", "\xa0") for part in parts), _LETTERS))
+    unbroken = (typeset(part).replace("Beta ", "β-separation ").replace(" ", "\xa0") for part in parts)
+    return "\n".join(textwrap.wrap(";  ".join(unbroken), _LETTERS))
 
 
 def _add_legend(panels: list[Axes], entries: list[tuple[Artist, str]], caption: str) -> None:

@@ -54,7 +54,7 @@ def load_result(path: str | PathLike[str]) -> Result:
             f"{path} is not a result. Give a result's .csv or .json; a record is analysed instead.",
             code=Code.NOT_A_RESULT,
         )
-    rows, summary = (path if path.suffix.lower() == suffix else path.with_suffix(suffix) for suffix in (CSV, JSON))
+    rows, summary = beside(path, CSV), beside(path, JSON)
     for needed in (rows, summary):
         if not needed.is_file():
             raise InputError(
@@ -70,6 +70,11 @@ def load_result(path: str | PathLike[str]) -> Result:
             with suppress(InputError):
                 return document.read(partial, rows)
         raise
+
+
+def beside(path: Path, suffix: str) -> Path:
+    """A result's file with this `suffix`, given one of them, whose own suffix may be in any case."""
+    return path if path.suffix.lower() == suffix else path.with_suffix(suffix)
 
 
 def check_name(name: str, what: str) -> str:

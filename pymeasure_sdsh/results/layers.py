@@ -10,15 +10,13 @@ from matplotlib.colors import to_hex
 
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.levels import Levels
-from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, floor_curve
+from pymeasure_sdsh.analysis.result import Result, Spectrum
+from pymeasure_sdsh.results.curves import BETA_SLOPE, Curve, bound_rows, floor_curve, spot_points, spur_rows
 from pymeasure_sdsh.results.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, WARNING
 
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "black")
 _MOST_INTERVALS = 3
 """More shaded intervals than this hide one another's curves."""
-_BOUNDS_PER_DECADE = 15
-"""Marks of upper bounds that stand closer run together into a bar."""
 
 
 def draw_result(axes: Axes, result: Result, power: int) -> None:
@@ -37,15 +35,13 @@ def draw_result(axes: Axes, result: Result, power: int) -> None:
             axes.plot(f, model, color=ORANGE, lw=0.9, zorder=3.5, label="Model")
         if (bridged := spectrum.bridged).any():
             axes.plot(f[bridged], noise[bridged], ".", color=GREEN, ms=2, zorder=5, label="Bridged by the model")
-    _draw_bounds(axes, f, noise, spectrum.upper_bound, RED, "Upper bound")
+    _draw_bounds(axes, spectrum, noise, RED, "Upper bound")
     if floor := floor_curve(result):
         axes.plot(f, floor[1] * f**power, color=RED, lw=0.9, ls=":", zorder=2, label=floor[0])
-    if spurs := [spur for spur in result.spurs if f[0] <= spur.frequency.m_as("Hz") <= f[-1]]:
-        rows = [np.abs(f - spur.frequency.m_as("Hz")).argmin() for spur in spurs]
+    if (rows := spur_rows(result)).size:
         axes.plot(f[rows], 2 * noise[rows], "v", color="black", mfc="none", ms=4, mew=0.7, zorder=6, label="Spur")
-    spots = [(spot.offset.m_as("Hz"), spot.phase_noise.m_as(DENSITY)) for spot in result.spot_noise if spot.phase_noise]
-    if spots:
-        at, level = np.array(spots).T
+    at, level = spot_points(result)
+    if at.size:
         axes.plot(at, level * at**power, "o", color="black", mfc="white", ms=3.5, mew=0.8, zorder=7, label="Spot noise")
     if result.cross_validation and len(bands := result.cross_validation.excluded.m_as("Hz")):
         spans = [(start, end - start) for start, end in bands]
@@ -66,7 +62,7 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], power: int) -> list[Artist]
         lines += axes.plot(f, np.where(noise > 0, noise, np.nan), color=colour, lw=0.9, zorder=4)
         if curve.result:
             spectrum = curve.result.spectrum
-            _draw_bounds(axes, f, noise, spectrum.upper_bound, colour)
+            _draw_bounds(axes, spectrum, noise, colour)
             if count <= _MOST_INTERVALS:
                 low, high = (values.m_as(DENSITY) * f**power for values in (spectrum.low, spectrum.high))
                 axes.fill_between(f, low, high, color=colour, alpha=0.18, lw=0, zorder=3)
@@ -89,8 +85,7 @@ def draw_beta_line(axes: Axes) -> None:
         axes.plot(f, BETA_SLOPE * f, color="0.45", lw=0.8, ls="-.", label="β-separation line")
 
 
-def _draw_bounds(axes: Axes, f: np.ndarray, noise: np.ndarray, bound: np.ndarray, colour: str, name: str = "") -> None:
-    if bound.any():
-        rows = np.flatnonzero(bound)
-        rows = rows[np.unique(np.floor(np.log10(f[rows]) * _BOUNDS_PER_DECADE), return_index=True)[1]]
+def _draw_bounds(axes: Axes, spectrum: Spectrum, noise: np.ndarray, colour: str, name: str = "") -> None:
+    if (rows := bound_rows(spectrum)).size:
+        f = spectrum.frequency.m_as("Hz")
         axes.plot(f[rows], noise[rows], "v", color=colour, ms=4, mew=0, zorder=5, label=name)

@@ -1,7 +1,6 @@
 """What all figures share: colours, axes, the page, and users' text drawn as text."""
 
 import io
-import re
 import textwrap
 import threading
 from collections.abc import Sequence
@@ -11,6 +10,8 @@ from typing import Any
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from pymeasure_sdsh.results.summary import typeset
 
 # Okabe and Ito's colours, which people who are colour-blind can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
@@ -60,11 +61,6 @@ def label(axes: Axes, x: str, y: str, title: str = "") -> None:
     axes.tick_params(which="both", labelsize=8, direction="in")
     axes.grid(color="0.88", lw=0.5)
     axes.set_axisbelow(True)
-
-
-def typeset(text: str) -> str:
-    """The summary's ASCII with its proper signs."""
-    return re.sub(r"(?<=\d )u(?=s|V|rad|Hz)", "µ", text).replace("+/-", "±").replace("Beta ", "β-separation ")
 
 
 def drawable(text: str) -> str:

@@ -1,6 +1,7 @@
 """A result's headline figures, in words."""
 
 import math
+import re
 
 from pymeasure_sdsh.analysis.result import Fringes, Result, SpotNoise, Spur, TraceFit
 from pymeasure_sdsh.analysis.wording import counted
@@ -49,9 +50,8 @@ def headlines(result: Result, *, spurs: bool = True, spots: bool = True) -> list
         if linewidth is not None:
             during = f"in {_text(width.observation_time, 's')}"
             bound = f"at most {_text(linewidth, 'Hz')} {during} (an upper bound: the bench's own noise is in it)"
-            rows.append(
-                (label, bound if width.beta_is_upper_bound else f"{_uncertain(linewidth, error, 'Hz')} {during}")
-            )
+            value = f"{_uncertain(linewidth, error, 'Hz')} {during}"
+            rows.append((label, bound if width.beta_is_upper_bound else value))
     if stability.integrated_phase is not None:
         rows.append(("Integrated phase", f"{_text(stability.integrated_phase, 'rad')} rms, {span(stability.band)}"))
     deviations = zip(stability.allan_deviation, stability.averaging_times, strict=True)
@@ -67,6 +67,11 @@ def headlines(result: Result, *, spurs: bool = True, spots: bool = True) -> list
     if result.limit:
         rows.append(("Limit", f"{result.limit.verdict.upper()}. {result.limit.reason}"))
     return rows
+
+
+def typeset(text: str) -> str:
+    """The summary's ASCII with its proper signs, for a figure or the window."""
+    return re.sub(r"(?<=\d )u(?=(?:s|V|rad|Hz)\b)", "µ", text).replace("+/-", "±").replace("^2", "²")
 
 
 def spot_text(spot: SpotNoise) -> str:
@@ -131,9 +136,8 @@ def _interferometer(fringes: Fringes) -> list[tuple[str, str]]:
         error = fringes.noise_floor_uncertainty
         share = 0.0 if error is None else 100 * float(error / fringes.noise_floor)
         spread = f" +/- {float(f'{share:.2g}'):g} %" if share else ""
-        rows.append(
-            ("Noise floor", f"{fringes.noise_floor.m_as('rad**2/Hz'):.2e} rad^2/Hz{spread}, {fringes.floor_shape}")
-        )
+        level = fringes.noise_floor.m_as("rad**2/Hz")
+        rows.append(("Noise floor", f"{level:.2e} rad^2/Hz{spread}, {fringes.floor_shape}"))
     return rows
 
 
