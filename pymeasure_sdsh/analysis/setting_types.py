@@ -175,11 +175,13 @@ class Band(Several):
 
 
 class Channels(Several):
-    """Up to three different channels' names."""
+    """Different channels' names, up to the `ports` of a 3×3 coupler."""
+
+    ports = 3
 
     def check(self, value: Any, name: str) -> tuple[str, ...]:
         names = super().check(value, name)
-        if len(names) > 3 or len({each.casefold() for each in names}) < len(names):
+        if len(names) > self.ports or len({each.casefold() for each in names}) < len(names):
             raise InputError(
                 f"{name}: name one channel, two different ones for a cross-spectrum, or up to three homodyne ports."
             )

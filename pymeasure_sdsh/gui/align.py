@@ -51,9 +51,8 @@ class Meter(QtWidgets.QWidget):
         parts.append(f"CLIPS: {reading.clipped:.1%}" if reading.clips else "No clipping")
         if reading.carrier is not None:
             parts.append(f"Carrier: {si(reading.carrier, 'Hz', 6)}")
-            parts.append(
-                "No fringe" if reading.delay is None else f"Fringes: {reading.fringes}, of {si(reading.delay, 's', 3)}"
-            )
+            fringes = reading.delay and f"Fringes: {reading.fringes}, of {si(reading.delay, 's', 3)}"
+            parts.append(fringes or "No fringe")
         self.details.setText(" &nbsp;|&nbsp; ".join(markup(typeset(part)) for part in parts))
 
 

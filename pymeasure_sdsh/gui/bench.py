@@ -12,7 +12,6 @@ from pymeasure_sdsh.errors import SdshError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui.form import Form
 from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput
-from pymeasure_sdsh.gui.memory import last_bench, remember_bench
 from pymeasure_sdsh.gui.messages import WARNING, markup, text_label
 from pymeasure_sdsh.instruments import load_bench
 from pymeasure_sdsh.procedures import MeasureProcedure
@@ -22,6 +21,13 @@ from pymeasure_sdsh.units import si
 
 StrPath = str | PathLike[str]
 _SIMULATED, _BROWSE = "Simulated", "Open a bench file…"
+_LAST_BENCH = "bench_file"
+
+
+def _remembered() -> QtCore.QSettings:
+    """The user's own settings. Qt writes a change to the disk when this object goes."""
+    ini, user = QtCore.QSettings.Format.IniFormat, QtCore.QSettings.Scope.UserScope
+    return QtCore.QSettings(ini, user, "pymeasure-sdsh", "window")
 
 
 class BenchChooser(QtWidgets.QComboBox):
@@ -51,7 +57,7 @@ class BenchChooser(QtWidgets.QComboBox):
         if path and self.findData(path) < 0:
             self.insertItem(self.count() - 1, Path(path).name, path)
         if path and self._remember:
-            remember_bench(path)
+            _remembered().setValue(_LAST_BENCH, path)
         self._index = self.findData(path) if path else 0
         self.setCurrentIndex(self._index)
         self.setToolTip(markup(path) if path else "")
@@ -60,8 +66,9 @@ class BenchChooser(QtWidgets.QComboBox):
 
     def recall(self) -> None:
         """Use the bench file of last time, if there was one."""
+        path = _remembered().value(_LAST_BENCH)
         try:
-            self.use(last_bench())
+            self.use(path if path and isinstance(path, str) else None)
         except (SdshError, OSError) as error:
             self.refused.emit(f"The last bench cannot be used, so the bench is simulated. {describe(error)}")
 

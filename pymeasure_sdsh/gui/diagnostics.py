@@ -12,6 +12,7 @@ from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.result import Beat, CrossValidation, Fringes, Result, TraceFit
 from pymeasure_sdsh.gui.axes import INK, Plot, line_item, pen
 from pymeasure_sdsh.gui.views import COLORS
+from pymeasure_sdsh.results.diagnostics import FRINGES_FROM
 from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
@@ -114,17 +115,15 @@ class DiagnosticsTab(TabWidget, QtWidgets.QWidget):
             return
         fringes = self._measured[index]
         f = fringes.frequency.m_as("Hz")
-        # Lower offsets would crowd the fringes out.
-        rows = f >= (0 if fringes.delay is None else min(0.1 / fringes.delay.m_as("s"), f[-1] / 30))
+        rows = f >= (0 if fringes.delay is None else min(FRINGES_FROM / fringes.delay.m_as("s"), f[-1] / 30))
         self.fringes.addItem(line_item(f[rows], fringes.measured.m_as(DENSITY)[rows], pen=pen(COLORS[0])))
         self.fringes.addItem(line_item(f[rows], fringes.fitted.m_as(DENSITY)[rows], pen=pen(INK)), ignoreBounds=True)
         if fringes.noise_floor is not None:
             floor = np.full(2, fringes.noise_floor.m_as(DENSITY))
             self.fringes.addItem(line_item(f[rows][[0, -1]], floor, pen=pen(COLORS[1], 1.5, "dot")))
         what = "The measured phase" if fringes.delay is None else f"Fringes of {_delay_name(fringes)}"
-        self.fringes.getAxis("left").set_title(
-            "S<sub>φ</sub>" if fringes.delay is None else "S<sub>Δφ</sub>", "rad²/Hz"
-        )
+        symbol = "φ" if fringes.delay is None else "Δφ"
+        self.fringes.getAxis("left").set_title(f"S<sub>{symbol}</sub>", "rad²/Hz")
         self.fringes.set_title(f"{what}, with the fit (black) and the floor (dotted)")
 
     def _search(self, search: CrossValidation) -> None:

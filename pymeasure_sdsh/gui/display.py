@@ -1,11 +1,15 @@
-"""Keeping the plots, the markers, the panel and the diagnostics in step with the list of runs."""
+"""The list of runs and its selection, with the plots, the markers, the panel and the diagnostics kept in step."""
 
 from typing import TYPE_CHECKING
 
+from pymeasure.display.manager import Experiment
 from pymeasure.display.Qt import QtCore
+from pymeasure.experiment import Results
 
+from pymeasure_sdsh.gui import runs
 from pymeasure_sdsh.gui.curves import RunCurve
 from pymeasure_sdsh.gui.export import ExportDialog
+from pymeasure_sdsh.gui.references import Reference
 
 if TYPE_CHECKING:
     from pymeasure_sdsh.gui.window import SdshWindow
@@ -15,6 +19,9 @@ class Display(QtCore.QObject):
     def __init__(self, window: "SdshWindow") -> None:
         super().__init__(window)
         self._window, bar, markers = window, window.layers, window.markers
+        self.followed: Experiment | None = None
+        """While this run is selected, the user is not looking at another, and each run that ends is shown."""
+        window.manager.queued.connect(lambda run: runs.fill(window.browser, run))
         window.browser.itemSelectionChanged.connect(self.show_selection)
         window.tabs.currentChanged.connect(lambda tab: bar.setVisible(tab < len(window.spectra)))
         window.manager.removed.connect(lambda run: markers.remove(*markers.of(run.results)))
@@ -23,6 +30,35 @@ class Display(QtCore.QObject):
         bar.smoothing.currentIndexChanged.connect(self._smooth)
         bar.clear_button.clicked.connect(lambda: markers.remove(*markers.all))
         bar.export_button.clicked.connect(self._export)
+
+    def select(self, experiment: Experiment) -> None:
+        flag = QtCore.QItemSelectionModel.SelectionFlag
+        self._window.browser.setCurrentItem(experiment.browser_item, 0, flag.ClearAndSelect | flag.Rows)
+        self.followed = experiment
+
+    def list_stored(self, results: Results | Reference) -> Experiment:
+        """A file that is listed already is listed anew: another program may have replaced it."""
+        window = self._window
+        for run in window.manager.experiments[:]:
+            if run.data_filename == results.data_filename:
+                if run.procedure.status == run.procedure.RUNNING:
+                    return run
+                window.manager.remove(run)
+        experiment = window.new_experiment(results)
+        experiment.browser_item.setProgress(100)
+        window.manager.load(experiment)
+        runs.fill(window.browser, experiment)
+        return experiment
+
+    def show_ended(self, experiment: Experiment) -> None:
+        context = experiment.procedure.context
+        if context.truth and context.result:  # the next run may change the simulated laser
+            truth = context.truth(context.result.spectrum.frequency)
+            context.truth = lambda frequency: truth
+        runs.fill(self._window.browser, experiment)
+        if self._window.selected() in (None, self.followed):
+            self.select(experiment)
+        self.show_selection()
 
     def show_selection(self) -> None:
         window = self._window

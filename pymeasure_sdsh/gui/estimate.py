@@ -15,6 +15,10 @@ from pymeasure_sdsh.units import si
 
 _SAMPLED = 12
 """Of a long sequence's runs, which all take a moment to make."""
+_ANALYSIS_SECONDS, _BYTES_A_SECOND = 2.0, 20e6
+"""The first guess for stored records: a fixed time, and the pace at which their files are analysed."""
+_LONGEST = 1e9
+"""In seconds. The end of a queue that takes longer is not shown."""
 
 
 class Estimator(QtWidgets.QLabel):
@@ -25,8 +29,7 @@ class Estimator(QtWidgets.QLabel):
         self.setMinimumSize(1, 2 * self.fontMetrics().lineSpacing() + 2)  # a second line must not move the buttons
         self._window = window
         self._paces: dict[str, list[float]] = {}
-        self._timer = QtCore.QTimer(self, singleShot=True, interval=250)
-        self._timer.timeout.connect(self.update_estimates)
+        self._timer = QtCore.QTimer(self, singleShot=True, interval=250, timeout=self.update_estimates)
 
     def update_soon(self, *change: Any) -> None:
         self._timer.start()
@@ -66,7 +69,7 @@ class Estimator(QtWidgets.QLabel):
         parts = [f"{manager.stage}…", f"{duration(manager.elapsed())} so far"]
         if waiting:
             parts.append(count)
-        if 0 < left < 1e9:
+        if 0 < left < _LONGEST:
             parts.append(f"about {duration(left)} left, until {datetime.now() + timedelta(seconds=left):%H:%M}")
         return "   |   ".join(parts)
 
@@ -104,9 +107,7 @@ def _guess(procedure: Any) -> tuple[float, float]:
     if isinstance(procedure, MeasureProcedure):
         seconds, size = procedure.estimate()
     else:
-        seconds, size = 2 + sum(path.stat().st_size for path in procedure.inputs()) / 20e6, 0
-    if type(procedure).get_estimates is not Procedure.get_estimates and isinstance(
-        own := procedure.get_estimates(), int | float
-    ):
-        seconds = own
-    return seconds, size
+        read = sum(path.stat().st_size for path in procedure.inputs())
+        seconds, size = _ANALYSIS_SECONDS + read / _BYTES_A_SECOND, 0
+    own = None if type(procedure).get_estimates is Procedure.get_estimates else procedure.get_estimates()
+    return own if isinstance(own, int | float) else seconds, size

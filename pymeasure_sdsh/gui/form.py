@@ -12,6 +12,7 @@ from pymeasure.experiment import FloatParameter
 from pymeasure_sdsh.analysis.settings import DECLARED, Group
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.gui.inputs import DelayInput, DelaysInput, FloatInput, PathInput, PathsInput
+from pymeasure_sdsh.gui.layout import form_rows
 from pymeasure_sdsh.gui.messages import ERROR, markup
 from pymeasure_sdsh.gui.wording import box_label, worded
 from pymeasure_sdsh.procedures import MeasureProcedure
@@ -69,10 +70,9 @@ class Form(InputsWidget):
             if isinstance(box, QtWidgets.QLineEdit):
                 box.editingFinished.connect(partial(self._mark, name))
                 box.textChanged.connect(partial(self._unmark, name))
-        stored = (name for name, setting in DECLARED.items() if setting.group is Group.CALIBRATION)
-        self.show_defaults(
-            {} if issubclass(procedure_class, MeasureProcedure) else dict.fromkeys(stored, "the record's")
-        )
+        calibration = [name for name, setting in DECLARED.items() if setting.group is Group.CALIBRATION]
+        measuring = issubclass(procedure_class, MeasureProcedure)
+        self.show_defaults({} if measuring else dict.fromkeys(calibration, "the record's"))
         self._on_change()
 
     def boxes(self) -> dict[str, Any]:
@@ -131,10 +131,8 @@ class Form(InputsWidget):
         width = self.fontMetrics().horizontalAdvance("Observation time") + 6
         for title, names in self._groups.items():
             body = self._bodies[title] = QtWidgets.QWidget()
-            rows = QtWidgets.QFormLayout(body)
+            rows = form_rows(body, {})
             rows.setContentsMargins(8, 0, 0, 4)
-            rows.setVerticalSpacing(3)
-            rows.setFieldGrowthPolicy(QtWidgets.QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
             for name in names:
                 box = getattr(self, name)
                 box.setMinimumWidth(60)

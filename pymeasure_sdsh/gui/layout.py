@@ -38,13 +38,13 @@ def arrange(window: Any) -> None:
 
 def _inputs(window: Any) -> QtWidgets.QWidget:
     choices = QtWidgets.QWidget()
-    rows = _rows(choices, {"Bench": window.bench, "Procedure": window.pages})
+    rows = form_rows(choices, {"Bench": window.bench, "Procedure": window.pages})
     rows.addRow(window.bench.notice)
 
     files = window.file_input
     files.hide()  # its two boxes are kept. Without "Save data", records would pile up in the temporary folder
     saving = QtWidgets.QWidget()
-    _rows(saving, {"Filename": files.filename_input, "Directory": files.directory_input})
+    form_rows(saving, {"Filename": files.filename_input, "Directory": files.directory_input})
     buttons = QtWidgets.QWidget()
     row = QtWidgets.QHBoxLayout(buttons)
     row.setContentsMargins(0, 0, 0, 0)
@@ -63,7 +63,8 @@ def scrolling(widget: QtWidgets.QWidget) -> QtWidgets.QScrollArea:
     return area
 
 
-def _rows(parent: QtWidgets.QWidget, widgets: dict[str, QtWidgets.QWidget]) -> QtWidgets.QFormLayout:
+def form_rows(parent: QtWidgets.QWidget, widgets: dict[str, QtWidgets.QWidget]) -> QtWidgets.QFormLayout:
+    """Close rows that fill `parent`'s width, starting with `widgets` beside their labels."""
     rows = QtWidgets.QFormLayout(parent)
     rows.setContentsMargins(0, 0, 0, 0)
     rows.setVerticalSpacing(3)

@@ -23,6 +23,13 @@ def wait_for_operator(asked: Any, text: str, should_stop: Callable[[], bool]) ->
             raise Aborted("The run was aborted.")
 
 
+def wait_while(is_running: Callable[[], bool]) -> None:
+    """On the window's thread: hear the working thread's signals, and none of the user's clicks, until it ends."""
+    while is_running():
+        QtCore.QCoreApplication.processEvents(QtCore.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+        time.sleep(0.005)
+
+
 class RunManager(Manager):
     """After an abort or a failure the waiting runs pause until `resume`. With none waiting, a new run starts."""
 
@@ -49,10 +56,8 @@ class RunManager(Manager):
         self._watchdog.start(200)
 
     def waiting(self) -> list[Experiment]:
-        running = self._running_experiment
-        return [
-            run for run in self.experiments.queue if run.procedure.status == run.procedure.QUEUED and run != running
-        ]
+        queued = (run for run in self.experiments.queue if run.procedure.status == run.procedure.QUEUED)
+        return [run for run in queued if run != self._running_experiment]
 
     def elapsed(self) -> float:
         """Seconds since the latest run began."""
@@ -118,9 +123,7 @@ class RunManager(Manager):
             self.remove(experiment)
         if self.is_running():
             self.abort()
-        while self.is_running():
-            QtCore.QCoreApplication.processEvents(QtCore.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
-            time.sleep(0.005)
+        wait_while(self.is_running)
 
     def _report(self, stage: str, done: float) -> None:
         self.stage = stage

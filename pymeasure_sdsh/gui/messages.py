@@ -13,6 +13,8 @@ from pymeasure.display.widgets import TabWidget
 from pymeasure_sdsh.gui.wording import worded
 
 Item = TypeVar("Item")
+_LONGEST_BANNER = 700
+"""In characters. More would push the plots off a laptop's screen."""
 
 # Each states both colours, so that it can be read under a dark theme too.
 ERROR = "background: #fde7e9; color: #7a0012; border: 1px solid #b00020; border-radius: 3px;"
@@ -54,7 +56,7 @@ class Banner(QtWidgets.QFrame):
     def tell(self, message: str | BaseException) -> None:
         text = worded(message)
         logging.getLogger(__name__).error("%s", text)
-        self.label.setText(text if len(text) < 700 else f"{text[:700]}… The log has the rest.")
+        self.label.setText(text if len(text) < _LONGEST_BANNER else f"{text[:_LONGEST_BANNER]}… The log has the rest.")
         self.show()
 
     def dismiss(self) -> None:
@@ -87,7 +89,7 @@ class Prompt(QtWidgets.QDialog):
         QtWidgets.QApplication.alert(self.parent())
 
 
-def counted(window: QtWidgets.QMainWindow, text: str, items: Sequence[Item]) -> Iterator[Item]:
+def with_progress(window: QtWidgets.QMainWindow, text: str, items: Sequence[Item]) -> Iterator[Item]:
     """If going through the items takes long, a dialog shows the progress and can stop it."""
     dialog = QtWidgets.QProgressDialog(text, "Stop", 0, len(items), window, minimumDuration=700)
     dialog.setWindowModality(QtCore.Qt.WindowModality.WindowModal)

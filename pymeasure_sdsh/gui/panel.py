@@ -9,7 +9,6 @@ from pymeasure.display.Qt import QtCore, QtWidgets
 from pymeasure_sdsh.analysis.merit.bands import DENSITY
 from pymeasure_sdsh.analysis.merit.spot_noise import spot_noise
 from pymeasure_sdsh.analysis.result import Result, SpotNoise, dbc_per_hz
-from pymeasure_sdsh.errors import Aborted
 from pymeasure_sdsh.gui.axes import unbroken
 from pymeasure_sdsh.gui.markers import Marker
 from pymeasure_sdsh.gui.messages import ERROR, PASSED, WARNING, markup, text_label
@@ -33,8 +32,8 @@ class RunPanel(QtWidgets.QScrollArea):
         self.figures, self.spots, self.spurs, self.notes = (text_label() for _ in range(4))
         for table in (self.figures, self.spots, self.spurs):
             table.setTextFormat(QtCore.Qt.TextFormat.RichText)
-        self._parts = (self.title, self.failure, self.verdict, self.warnings)
-        self._parts += (self.figures, self.spots, self.spurs, self.notes)  # type: ignore[assignment]
+        head = (self.title, self.failure, self.verdict, self.warnings)
+        self._parts = (*head, self.figures, self.spots, self.spurs, self.notes)
         page = QtWidgets.QWidget()
         column = QtWidgets.QVBoxLayout(page)
         for label in self._parts:
@@ -54,7 +53,7 @@ class RunPanel(QtWidgets.QScrollArea):
             procedure = experiment.procedure
             texts = {self.title: Path(experiment.data_filename).stem}
             if procedure.error is not None:
-                texts[self.notes if isinstance(procedure.error, Aborted) else self.failure] = worded(procedure.error)
+                texts[self.notes if procedure.context.failure is None else self.failure] = worded(procedure.error)
             if (result := procedure.result) is not None:
                 texts |= self._of_result(result, markers)
             elif isinstance(experiment.results, Reference):
@@ -92,9 +91,8 @@ def _figures(result: Result) -> str:
 
 def _spots(result: Result, markers: Sequence[Marker]) -> str:
     """The spot noise, and the same at each marker: the mean of a band, where the plot's label gives one row."""
-    rows = [
-        _spot_row(spot) for spot in result.spot_noise or spot_noise(result.spectrum, result.spurs)
-    ]  # older results lack it
+    stored = result.spot_noise or spot_noise(result.spectrum, result.spurs)  # the first release stored none
+    rows = [_spot_row(spot) for spot in stored]
     for marker in markers:
         spots = spot_noise(result.spectrum, result.spurs, [marker.offset])
         offset, *values = _spot_row(min(spots, key=lambda spot: abs(spot.offset.m_as("Hz") - marker.offset)))

@@ -7,8 +7,7 @@ from typing import Any
 from pymeasure.display.manager import Experiment
 from pymeasure.display.Qt import QtCore, QtGui, QtWidgets
 
-from pymeasure_sdsh.analysis.result import Result
-from pymeasure_sdsh.errors import Aborted
+from pymeasure_sdsh.analysis.wording import counted
 from pymeasure_sdsh.gui.curves import RunCurve
 from pymeasure_sdsh.gui.files import delete_result
 from pymeasure_sdsh.gui.messages import markup
@@ -18,7 +17,7 @@ from pymeasure_sdsh.procedures.parameters import PathParameter, PathsParameter
 from pymeasure_sdsh.results.summary import typeset
 from pymeasure_sdsh.units import si
 
-_NAME, _PROGRESS, _STATUS, _DISPLAYS = 1, 2, 3, 4
+_NAME, _STATUS, _DISPLAYS = 1, 3, 4
 _UNLISTED = ("bench_file", "plot", "diagnostics")
 _Icon = QtWidgets.QStyle.StandardPixmap
 
@@ -54,35 +53,42 @@ def fill(browser: Any, experiment: Experiment) -> None:
     others = (value for name, value in parameters.items() if name not in (*_UNLISTED, *browser.display_parameters))
     changed = {other.name: _shown(other) for other in others if other.value != other.default}
     cells.append(", ".join(f"{name}: {text}" for name, text in (conditions | changed).items()))
+    _frame_swatch(item)
+    for column, text in enumerate(cells, _DISPLAYS):
+        item.setText(column, text)
+        item.setToolTip(column, text and markup(text))
+    item.setToolTip(_NAME, markup(experiment.data_filename))
+    _show_status(browser, experiment)
+
+
+def _frame_swatch(item: QtWidgets.QTreeWidgetItem) -> None:
+    """In white, or the selection's blue would swallow the run's colour."""
     icon = item.icon(0)
     swatch = icon.pixmap(24)
     painter = QtGui.QPainter(swatch)
     painter.setPen(QtGui.QPen(QtGui.QColor("white"), 4))
     painter.drawRect(swatch.rect())
     painter.end()
-    icon.addPixmap(swatch, QtGui.QIcon.Mode.Selected)  # or the selection's blue would swallow the run's colour
+    icon.addPixmap(swatch, QtGui.QIcon.Mode.Selected)
     item.setIcon(0, icon)
-    for column, text in enumerate(cells, _DISPLAYS):
-        item.setText(column, text)
-        item.setToolTip(column, text and markup(text))
-    item.setToolTip(_NAME, markup(experiment.data_filename))
-    if procedure.error is not None and not isinstance(procedure.error, Aborted):
+
+
+def _show_status(browser: Any, experiment: Experiment) -> None:
+    item, context = experiment.browser_item, experiment.procedure.context
+    if context.failure is not None:
         item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxCritical))
-        item.setToolTip(_STATUS, markup(worded(procedure.error)))
+        item.setToolTip(_STATUS, markup(worded(context.failure)))
     elif isinstance(experiment.results, Reference):
         item.setText(_STATUS, "Other instrument")
-    elif result is not None and (doubts := _doubts(result)):
-        item.setText(_STATUS, ", ".join(doubts))
-        item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxWarning))
-        reasons = [*result.warnings, result.limit.reason] if result.limit else result.warnings
-        item.setToolTip(_STATUS, markup(worded("\n".join(reasons))))
-
-
-def _doubts(result: Result) -> list[str]:
-    doubts = [f"Limit: {result.limit.verdict}"] if result.limit and not result.limit.passed else []
-    if count := len(result.warnings):
-        doubts.append("1 warning" if count == 1 else f"{count} warnings")
-    return doubts
+    elif (result := context.result) is not None:
+        faults = [f"Limit: {result.limit.verdict}"] if result.limit and not result.limit.passed else []
+        if result.warnings:
+            faults.append(counted(len(result.warnings), "warning"))
+        if faults:
+            item.setText(_STATUS, ", ".join(faults))
+            item.setIcon(_STATUS, browser.style().standardIcon(_Icon.SP_MessageBoxWarning))
+            reasons = [*result.warnings, result.limit.reason] if result.limit else result.warnings
+            item.setToolTip(_STATUS, markup(worded("\n".join(reasons))))
 
 
 def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
@@ -90,13 +96,9 @@ def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
     first, one = experiments[0], len(experiments) == 1
     idle = all(run.procedure.status != run.procedure.RUNNING for run in experiments)
     stored = any(run.procedure.result is not None for run in experiments)
-    path = Path(first.data_filename)
+    path, ours = Path(first.data_filename), not isinstance(first.results, Reference)
     actions = (
-        (
-            "Use These Parameters",
-            one and not isinstance(first.results, Reference),
-            partial(window.use_parameters, first),
-        ),
+        ("Use These Parameters", one and ours, partial(window.use_parameters, first)),
         ("Analyse Again…", idle, partial(window.analyze_again, experiments)),
         ("Change Color", one, partial(window.change_color, first)),
         ("Open Data Externally", one and stored, partial(_open, path)),
@@ -104,13 +106,13 @@ def menu(window: Any, experiments: list[Experiment]) -> QtWidgets.QMenu:
         ("Remove from List", idle, partial(_remove, window, experiments, delete=False)),
         ("Delete Result Files…", idle and stored, partial(_remove, window, experiments, delete=True)),
     )
-    result = QtWidgets.QMenu(window)
-    result.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+    popup = QtWidgets.QMenu(window)
+    popup.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
     for text, enabled, act in actions:
-        action = result.addAction(text)
+        action = popup.addAction(text)
         action.setEnabled(enabled)
         action.triggered.connect(lambda checked=False, act=act: act())
-    return result
+    return popup
 
 
 def _shown(parameter: Any) -> str:
@@ -118,11 +120,9 @@ def _shown(parameter: Any) -> str:
         return " | ".join(Path(path).name for path in PathsParameter.split(parameter.value))
     if isinstance(value := parameter.value, bool):
         return "on" if value else "off"
-    return (
-        value
-        if isinstance(value, str)
-        else f"{str(value).removesuffix('.0')} {getattr(parameter, 'units', None) or ''}".strip()
-    )
+    if isinstance(value, str):
+        return value
+    return f"{str(value).removesuffix('.0')} {getattr(parameter, 'units', None) or ''}".strip()
 
 
 def _open(path: Path) -> None:

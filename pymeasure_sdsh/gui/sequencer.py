@@ -14,7 +14,7 @@ from pymeasure.display.widgets.sequencer_widget import LineEditDelegate, Sequenc
 from pymeasure.experiment.sequencer import SequenceEvaluationError, SequenceHandler
 
 from pymeasure_sdsh.errors import InputError
-from pymeasure_sdsh.gui.messages import counted, text_label
+from pymeasure_sdsh.gui.messages import text_label, with_progress
 from pymeasure_sdsh.gui.sequence_files import SequenceChooser, read_sequence
 from pymeasure_sdsh.storage import atomic
 
@@ -149,14 +149,14 @@ class Sequencer(SequencerWidget):
         window = self._parent
         with window.telling(), window.manager.held():
             procedures, sequence = [], self.changes()
-            for changes in counted(window, "Checking the sequence…", sequence):
+            for changes in with_progress(window, "Checking the sequence…", sequence):
                 procedures.append(procedure := self.procedure(changes))
                 window.check(procedure)
             if len(procedures) < len(sequence):
                 return
             if not procedures:
                 raise InputError("The sequence is empty. Press Add root, choose a parameter and type its values.")
-            for procedure in counted(window, "Queueing…", procedures):
+            for procedure in with_progress(window, "Queueing…", procedures):
                 window.queue(procedure=procedure)
                 if window.banner.isVisibleTo(window):
                     break

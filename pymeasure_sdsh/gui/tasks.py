@@ -1,13 +1,12 @@
 """Work on the bench that is no run: aligning and checking. It has the bench to itself, on a thread of its own."""
 
 import threading
-import time
 from collections.abc import Callable
 
 from pymeasure.display.Qt import QtCore
 
 from pymeasure_sdsh.errors import Aborted, InputError
-from pymeasure_sdsh.gui.manager import RunManager, wait_for_operator
+from pymeasure_sdsh.gui.manager import RunManager, wait_for_operator, wait_while
 
 
 class BenchTask(QtCore.QObject):
@@ -53,9 +52,7 @@ class BenchTask(QtCore.QObject):
     def stop_and_wait(self) -> None:
         """Return once the bench is released."""
         self.stop()
-        while self.is_running():
-            QtCore.QCoreApplication.processEvents(QtCore.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
-            time.sleep(0.005)
+        wait_while(self.is_running)
 
     def progress(self, stage: str, done: float) -> None:
         if self._stop.is_set():

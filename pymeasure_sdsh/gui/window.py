@@ -1,4 +1,4 @@
-"""The window."""
+"""The window: its parts, and what a user can ask of it."""
 
 import gc
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,12 +13,13 @@ from pymeasure.display.windows.managed_window import ManagedWindowBase
 from pymeasure.experiment import Results
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
-from pymeasure_sdsh.errors import Aborted, InputError, SdshError
+from pymeasure_sdsh.errors import InputError, SdshError
 from pymeasure_sdsh.failures import describe
 from pymeasure_sdsh.gui import layout, runs
 from pymeasure_sdsh.gui.align import AlignTab
 from pymeasure_sdsh.gui.bench import BenchChooser
 from pymeasure_sdsh.gui.check import CheckTab
+from pymeasure_sdsh.gui.controls import Controls
 from pymeasure_sdsh.gui.diagnostics import DiagnosticsTab
 from pymeasure_sdsh.gui.display import Display
 from pymeasure_sdsh.gui.estimate import Estimator
@@ -26,15 +27,16 @@ from pymeasure_sdsh.gui.files import expand, new_results, open_results, records_
 from pymeasure_sdsh.gui.inputs import ignore_wheel
 from pymeasure_sdsh.gui.manager import RunManager
 from pymeasure_sdsh.gui.markers import Markers
-from pymeasure_sdsh.gui.messages import Banner, LogTab, Prompt, counted
+from pymeasure_sdsh.gui.messages import Banner, LogTab, Prompt, with_progress
 from pymeasure_sdsh.gui.pages import Pages
 from pymeasure_sdsh.gui.panel import RunPanel
-from pymeasure_sdsh.gui.references import Reference, open_reference
+from pymeasure_sdsh.gui.references import open_reference
 from pymeasure_sdsh.gui.spectra import PlotBar, SpectrumTab
 from pymeasure_sdsh.gui.tasks import BenchTask
 from pymeasure_sdsh.gui.views import COLORS, VIEWS
 from pymeasure_sdsh.procedures import AnalyzeProcedure, MeasureProcedure, MultiDelayProcedure
 from pymeasure_sdsh.procedures.base import SpectrumProcedure
+from pymeasure_sdsh.procedures.parameters import PathsParameter
 from pymeasure_sdsh.results.curves import is_finished_spectrum
 from pymeasure_sdsh.results.description import opens_as_result
 
@@ -85,14 +87,13 @@ class SdshWindow(ManagedWindowBase):
         self.failure_on_closing = ""
         """What went wrong in a run that closing the window aborted."""
         self._closing = False
-        self._followed: Experiment | None = None
         self.prompt = Prompt(self)
         self.directory, self.filename = str(Path(directory).absolute()), ""
         self.setAcceptDrops(True)
-        self._display = Display(self)
+        self._display, self._controls = Display(self), Controls(self)
         self._connect()
         self._offer_bench()
-        self._refresh()
+        self._controls.refresh()
         ignore_wheel(self)
         self.log.addHandler(self.log_widget.handler)
         if remember and not (bench_file or simulate or scenario or scope):
@@ -117,11 +118,9 @@ class SdshWindow(ManagedWindowBase):
             procedure = procedure or self.make_procedure()
             self.check(procedure)
             listed = [run.data_filename for run in self.manager.experiments.queue]
-            experiment = self.new_experiment(
-                new_results(procedure, self.directory, self.file_input.filename_base, listed)
-            )
-            self._followed = self.selected()
-            self.manager.queue(experiment)
+            results = new_results(procedure, self.directory, self.file_input.filename_base, listed)
+            self._display.followed = self.selected()
+            self.manager.queue(self.new_experiment(results))
             if self.task.owner is self.align_tab:  # it would never end by itself
                 self.task.stop()
 
@@ -133,12 +132,13 @@ class SdshWindow(ManagedWindowBase):
         refusals, opened = [], None
         with self.telling(), self.manager.held():
             files = [file for path in paths for file in expand(Path(path).absolute())]
-            for path in counted(self, "Opening…", files):
+            for path in with_progress(self, "Opening…", files):
                 try:
                     if opens_as_result(path):
-                        opened = self._list(open_results(path, self.pages.classes))
+                        opened = self._display.list_stored(open_results(path, self.pages.classes))
                     elif finished or is_finished_spectrum(path):
-                        opened = self._list(reference) if (reference := open_reference(path, self)) else opened
+                        if reference := open_reference(path, self):
+                            opened = self._display.list_stored(reference)
                     else:
                         self.pages.choose(AnalyzeProcedure)
                         self.inputs.set_values({"records": str(path)})
@@ -147,7 +147,7 @@ class SdshWindow(ManagedWindowBase):
                 except (SdshError, OSError) as error:
                     refusals.append(describe(error))
             if opened:
-                self._select(opened)
+                self._display.select(opened)
             if any(refusals):
                 raise InputError("\n".join(filter(None, refusals)))
 
@@ -155,7 +155,7 @@ class SdshWindow(ManagedWindowBase):
         """Put the runs' records and the first one's settings into the analysis form, to be changed and queued."""
         with self.telling():
             records = dict.fromkeys(str(path) for run in experiments for path in records_of(run.results))
-            values = experiments[0].procedure.parameter_values() | {"records": " | ".join(records)}
+            values = experiments[0].procedure.parameter_values() | {"records": PathsParameter.separator.join(records)}
             if isinstance(experiments[0].procedure, MeasureProcedure):
                 values |= {"sample_rate": "", "raw_type": ""}  # the record states the rate that the scope granted
             self.pages.choose(AnalyzeProcedure)
@@ -182,12 +182,11 @@ class SdshWindow(ManagedWindowBase):
             yield
         except Exception as error:  # from a slot, it would reach only a console that nobody watches
             self.banner.tell(error)
-        self._refresh()
+        self._controls.refresh()
 
     def confirm(self, question: str) -> bool:
-        return (
-            QtWidgets.QMessageBox.question(self, "sdsh", question, _Button.Yes | _Button.No, _Button.No) == _Button.Yes
-        )
+        answer = QtWidgets.QMessageBox.question(self, "sdsh", question, _Button.Yes | _Button.No, _Button.No)
+        return answer == _Button.Yes
 
     def abort(self) -> None:
         if self.manager.is_running():
@@ -195,13 +194,13 @@ class SdshWindow(ManagedWindowBase):
         elif self.task.is_running():
             self.manager.pause()
             self.task.stop()
-        self._refresh()
+        self._controls.refresh()
 
     def resume(self) -> None:
         self.banner.dismiss()
         if not self.manager.is_running():
             self.manager.resume()
-        self._refresh()
+        self._controls.refresh()
 
     def quit(self, evt: Any = None) -> None:
         self.close()
@@ -221,7 +220,7 @@ class SdshWindow(ManagedWindowBase):
         if self.failure_on_closing and event.spontaneous():
             event.ignore()  # the bench may not be safe, and the banner says why
             return
-        self._clock.stop()
+        self._controls.clock.stop()
         self._collector.timer.stop()
         gc.enable()
         self.log.removeHandler(self.log_widget.handler)
@@ -270,26 +269,17 @@ class SdshWindow(ManagedWindowBase):
         layout.arrange(self)
 
     def _connect(self) -> None:
-        self.abort_button.clicked.disconnect()
-        self.abort_button.clicked.connect(lambda: self.abort() if self._bench_in_use() else self.resume())
         self.again_button.clicked.connect(lambda: self.analyze_again(self._chosen()))
-        self.go_on_box.toggled.connect(lambda on: setattr(self.manager, "go_on_after_failure", on))
         self.pages.edited.connect(self.estimate.update_soon)
         self.bench.changed.connect(self._offer_bench)
         self.bench.refused.connect(self.banner.tell)
-        self.manager.queued.connect(self._listed)
+        self.manager.queued.connect(self.estimate.note)
         self.manager.ended.connect(self._ended)
         self.manager.asked.connect(self.prompt.ask)
         self.task.asked.connect(self.prompt.ask)
-        self.task.changed.connect(self._show_task)
         self.task.failed.connect(self._tell_failure)
         self.bench.changed.connect(self.task.stop)
-        for tab in (self.align_tab, self.check_tab):
-            tab.button.clicked.connect(lambda checked=False, tab=tab: self._start_or_stop(tab))
         self.prompt.rejected.connect(self.abort)
-        self._clock = QtCore.QTimer(self)
-        self._clock.timeout.connect(self._refresh)
-        self._clock.start(200)
 
     def _offer_bench(self) -> None:
         self.setWindowTitle(f"SDSH phase noise: {self.bench.currentText()}")
@@ -297,24 +287,6 @@ class SdshWindow(ManagedWindowBase):
             if issubclass(kind, MeasureProcedure):
                 self.bench.inform(form)
         self.estimate.update_soon()
-
-    def _bench_in_use(self) -> bool:
-        return self.manager.is_running() or self.task.is_running()
-
-    def _start_or_stop(self, tab: AlignTab | CheckTab) -> None:
-        with self.telling():
-            if self.task.owner is tab:
-                self.task.stop()
-            else:
-                self.bench.assign(procedure := self.pages.measurement())
-                tab.start(self.task, procedure)
-
-    def _show_task(self) -> None:
-        if not self.task.is_running():
-            self.prompt.hide()
-        for tab in (self.align_tab, self.check_tab):
-            tab.show_state(self.task)
-        self._refresh()
 
     def _tell_failure(self, message: str | BaseException) -> None:
         self.banner.tell(message)
@@ -324,58 +296,10 @@ class SdshWindow(ManagedWindowBase):
     def _chosen(self) -> list[Experiment]:
         return [run for run in self.manager.experiments.queue if run.browser_item.isSelected()]
 
-    def _select(self, experiment: Experiment) -> None:
-        self.browser.setCurrentItem(
-            experiment.browser_item,
-            0,
-            QtCore.QItemSelectionModel.SelectionFlag.ClearAndSelect | QtCore.QItemSelectionModel.SelectionFlag.Rows,
-        )
-        self._followed = experiment
-
-    def _list(self, results: Results | Reference) -> Experiment:
-        """A file that is listed already is listed anew: another program may have replaced it."""
-        for run in self.manager.experiments[:]:
-            if run.data_filename == results.data_filename:
-                if run.procedure.status == run.procedure.RUNNING:
-                    return run
-                self.manager.remove(run)
-        experiment = self.new_experiment(results)
-        experiment.browser_item.setProgress(100)
-        self.manager.load(experiment)
-        runs.fill(self.browser, experiment)
-        return experiment
-
-    def _listed(self, experiment: Experiment) -> None:
-        self.estimate.note(experiment)
-        runs.fill(self.browser, experiment)
-
     def _ended(self, experiment: Experiment) -> None:
-        """Show the run, unless the user is looking at another."""
-        procedure = experiment.procedure
         self.prompt.hide()
         self.estimate.learn(experiment, self.manager.elapsed())
-        if procedure.truth and procedure.result:  # the next run may change the simulated laser
-            truth = procedure.truth(procedure.result.spectrum.frequency)
-            procedure.truth = lambda frequency: truth
-        runs.fill(self.browser, experiment)
-        if procedure.error is not None and not isinstance(procedure.error, Aborted):
-            self._tell_failure(f"{Path(experiment.data_filename).stem} failed. {describe(procedure.error)}")
-        if self.selected() in (None, self._followed):
-            self._select(experiment)
-        self._display.show_selection()
-        self._refresh()
-
-    def _refresh(self) -> None:
-        manager, waiting = self.manager, self.manager.waiting()
-        running, listed = self._bench_in_use(), bool(manager.experiments.queue)
-        self.abort_button.setText("Resume" if waiting and not running else "Abort")
-        self.abort_button.setEnabled(
-            not (manager.is_aborting() or self.task.is_stopping()) if running else bool(waiting)
-        )
-        self.again_button.setEnabled(bool(self.browser.selectedItems()))
-        for button in (self.browser_widget.show_button, self.browser_widget.hide_button):
-            button.setEnabled(listed)
-        self.browser_widget.clear_button.setEnabled(listed and not manager.is_running())
-        for tab in (self.align_tab, self.check_tab):
-            tab.button.setEnabled(self.task.owner is tab or not running)
-        self.status.setText(f"{self.task.activity}…" if self.task.is_running() else self.estimate.status(manager))
+        if (failure := experiment.procedure.context.failure) is not None:
+            self._tell_failure(f"{Path(experiment.data_filename).stem} failed. {describe(failure)}")
+        self._display.show_ended(experiment)
+        self._controls.refresh()

@@ -16,6 +16,9 @@ from pymeasure_sdsh.results.style import BLUE, GREEN, ORANGE, PURPLE, RED, label
 from pymeasure_sdsh.results.trace_figure import draw_traces
 from pymeasure_sdsh.units import si, ureg
 
+FRINGES_FROM = 0.1
+"""Of the first null's offset. Lower offsets would crowd the fringes out."""
+
 
 def diagnostic_figure(result: Result, title: str = "") -> Figure:
     """The beat or the traces, the fit to each delay's fringes, the cross-validation, and the figures against time."""
@@ -70,9 +73,9 @@ def _fringes(axes: Axes, fringes: Fringes) -> None:
         label(axes, "Offset frequency (Hz)", r"$S_\varphi$ (rad²/Hz)", "Measured phase, with no interferometer")
         return
     delay = fringes.delay.m_as("s")
-    if f[0] < 0.1 / delay < f[-1] / 3:
-        axes.set_xlim(0.1 / delay, f[-1])
-        axes.set_ylim(top=5 * np.nanmax(fringes.measured.m_as(DENSITY)[f > 0.1 / delay]))
+    if f[0] < (start := FRINGES_FROM / delay) < f[-1] / 3:
+        axes.set_xlim(start, f[-1])
+        axes.set_ylim(top=5 * np.nanmax(fringes.measured.m_as(DENSITY)[f > start]))
     label(axes, "Offset frequency (Hz)", r"$S_{\Delta\varphi}$ (rad²/Hz)", f"Fringes of {si(delay, 's', 5)}")
 
 

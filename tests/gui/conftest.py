@@ -70,7 +70,7 @@ def settle(qtbot):
 
     def wait(window):
         qtbot.waitUntil(lambda: not window.manager.is_running(), timeout=120_000)
-        window._refresh()
+        window._controls.refresh()
         return [run.procedure.STATUS_STRINGS[run.procedure.status] for run in window.manager.experiments.queue]
 
     return wait
