@@ -16,6 +16,8 @@ from pymeasure_sdsh.units import si
 INK = "#202020"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PREFIXED = ("Hz", "s")
+_LARGEST_EXPONENT = 300
+"""Zooming out further would overflow a float."""
 
 
 def unbroken(text: str) -> str:
@@ -46,7 +48,7 @@ class Axis(pg.AxisItem):
 
     def logTickValues(self, low: float, high: float, size: float, linear: Any) -> list[tuple[float, list[float]]]:
         """The ticks that bear a label, and then the others."""
-        if not -300 < low < high < 300:
+        if not -_LARGEST_EXPONENT < low < high < _LARGEST_EXPONENT:
             return []
         if high - low < 0.7:  # within a decade, round values are evenly spaced
             step = self.tickSpacing(10**low, 10**high, size)[0][0]
@@ -70,7 +72,7 @@ class Axis(pg.AxisItem):
 
     def reading(self, position: float, digits: int = 5) -> str:
         """The value at a position of the view."""
-        value = 10.0 ** float(np.clip(position, -300, 300)) if self.logMode else position
+        value = 10.0 ** float(np.clip(position, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)) if self.logMode else position
         if self.unit in _PREFIXED:
             return typeset(si(value, self.unit, digits))
         return f"{value:.3g} {self.unit}".strip() if self.logMode else f"{value:.1f} {self.unit}"

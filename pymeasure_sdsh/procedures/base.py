@@ -139,7 +139,8 @@ class SpectrumProcedure(GuardedProcedure):
                 write_metadata(results, header)
             self.emit("batch results", rows)
 
-        self.context.files += self._result_files().write(result, header, rows, self.context.truth, emit, tick)
+        files, truth = self._result_files(), self.context.truth
+        self.context.files += files.write(result, header, rows, truth=truth, before_renaming=emit, tick=tick)
         self.context.result = result
         if results is not None:  # nobody is handed the Result, as the caller of `run` is
             for warning in result.warnings:

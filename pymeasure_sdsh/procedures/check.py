@@ -30,6 +30,8 @@ LEAST_FILL = 0.25
 """Of the screen. Below it, two bits of the ADC are wasted."""
 _CARRIER_TOLERANCE = 1e-3
 """The share by which a fixed driver may be off its stated frequency."""
+_DARK_FROM, _DC_BINS = 0.1, 3
+"""A dark spectrum is judged from this share of the beat's frequency up, and beyond the bins into which DC leaks."""
 _FLOOR_BINS, _LINE_BINS = 65, 7
 """Of a dark spectrum: the floor is the median of so many bins, and a line lies within so many."""
 _LINE_RATIO = 10.0
@@ -208,14 +210,14 @@ def _fringes(fringes: Fringes, overruled: bool) -> Iterator[Finding]:
 
 
 def _dark(dark: Channel, drive: float) -> Iterator[Finding]:
-    """The detector's noise and its lines, from a tenth of the beat's frequency up."""
+    """The detector's noise and its lines. `drive` is in Hz."""
     rate = dark.sample_rate_hz or 0.0
     try:
         frequency, psd = spectrum(dark, rate, 1 << 13, 256)
     except AnalysisError:
         yield Finding("warn", "Dark noise", "It is below one step of the ADC, which sets the floor. Amplify the beat.")
         return
-    inside = (frequency > 0.1 * alias(drive, rate)) & (frequency > 3 * frequency[1])
+    inside = frequency > max(_DARK_FROM * alias(drive, rate), _DC_BINS * frequency[1])
     frequency, psd, width = frequency[inside], psd[inside] * dark.gain**2, frequency[1]
     floor = ndimage.median_filter(psd, _FLOOR_BINS, mode="mirror")
     near = np.argmin(np.abs(frequency - alias(drive, rate)))

@@ -43,26 +43,23 @@ def checked_rows(procedure: Procedure, rows: Any) -> dict[str, list[Any]]:
 
     Given anything else, PyMeasure's Worker writes `nan` or nothing, and raises no error.
     """
-    name, columns = f"{type(procedure).__name__}.rows", list(procedure.DATA_COLUMNS)
+
+    def refusal(fault: str) -> InputError:
+        return InputError(f"{type(procedure).__name__}.rows {fault}.", code=Code.BAD_ROWS)
+
+    columns = list(procedure.DATA_COLUMNS)
     if not isinstance(rows, Mapping):
-        raise InputError(
-            f"{name} must return a dict with a list for each of DATA_COLUMNS, not {rows!r:.60}.", code=Code.BAD_ROWS
-        )
+        raise refusal(f"must return a dict with a list for each of DATA_COLUMNS, not {rows!r:.60}")
     if missing := [column for column in columns if column not in rows]:
-        raise InputError(
-            f"{name} gives no values for {missing[0]!r}, which is one of DATA_COLUMNS.", code=Code.BAD_ROWS
-        )
+        raise refusal(f"gives no values for {missing[0]!r}, which is one of DATA_COLUMNS")
     table: dict[str, list[Any]] = {}
     for column in dict.fromkeys([*columns, *rows]):
         values = rows[column]
         if hasattr(values, "m_as"):
             values = values.m_as(procedure.parse_columns([column]).get(column, ""))
         if isinstance(values, str) or not np.iterable(values):
-            raise InputError(f"{name} must give a list for {column!r}, not {values!r:.60}.", code=Code.BAD_ROWS)
+            raise refusal(f"must give a list for {column!r}, not {values!r:.60}")
         table[column] = [value.item() if isinstance(value, np.generic) else value for value in values]
         if len(table[column]) != (count := len(table[columns[0]])):
-            raise InputError(
-                f"{name} gives {len(table[column])} values for {column!r}, and {count} for the first.",
-                code=Code.BAD_ROWS,
-            )
+            raise refusal(f"gives {len(table[column])} values for {column!r}, and {count} for the first")
     return table

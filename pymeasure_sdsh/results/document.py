@@ -129,7 +129,7 @@ def plain(value: Any) -> Any:
             document[key] = plain(item.m_as(unit) if unit and item is not None else item)
         return document
     if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value, None).tolist()
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, list | tuple):

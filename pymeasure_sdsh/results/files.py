@@ -22,7 +22,9 @@ _LAST_RECORD = ".1000.h5"
 """The longest ending of a record that is measured beside a result."""
 _HEAD = 1024
 """The bytes within which each of our files says what it is."""
-_BAD_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|[. ]$|^$|.{201}', re.IGNORECASE)
+_LONGEST_NAME = 200
+"""In bytes, which file systems count. It leaves room for a suffix and a temporary ending."""
+_BAD_NAME = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|[. ]$|^$', re.IGNORECASE)
 
 
 def save_result(
@@ -41,7 +43,7 @@ def save_result(
     """
     files = ResultFiles(Path(stem), plot=plot, diagnostics=diagnostics)
     files.check([*map(Path, result.records), *result.settings.files().values()], overwrite)
-    return files.write(result, Header.of(result), table.columns(result.spectrum), truth)
+    return files.write(result, Header.of(result), table.columns(result.spectrum), truth=truth)
 
 
 def load_result(path: str | PathLike[str]) -> Result:
@@ -79,10 +81,10 @@ def beside(path: Path, suffix: str) -> Path:
 
 def check_name(name: str, what: str) -> str:
     """Refuse a name that is not one file's name on every system."""
-    if _BAD_NAME.search(name) or len(name.encode(errors="replace")) > 200:  # file systems count bytes
+    if _BAD_NAME.search(name) or len(name.encode(errors="replace")) > _LONGEST_NAME:
         raise InputError(
-            f"{what}: {name!r} cannot name a file. Use letters, digits, spaces, '-' and '_', at most 200 bytes of "
-            "them, and no folder.",
+            f"{what}: {name!r} cannot name a file. Use letters, digits, spaces, '-' and '_', at most {_LONGEST_NAME} "
+            "bytes of them, and no folder.",
             code=Code.BAD_NAME,
         )
     return name
@@ -107,31 +109,24 @@ class ResultFiles:
         inputs = [path for path in inputs if path.exists()]
         for path in existing:
             if any(path.samefile(other) for other in inputs):
-                raise InputError(
-                    f"{path} is an input, and an input is never replaced. Choose another folder (`out`).",
-                    code=Code.NAME_TAKEN,
-                )
+                raise _taken(f"{path} is an input, and an input is never replaced.")
             # A scope's own export or screenshot often shares the record's stem.
             if path.is_dir() or (not is_ours(path) and path.stat().st_size > _HEAD):
-                raise InputError(
-                    f"{path} exists and is not a result, so it stays. Choose another folder (`out`).",
-                    code=Code.NAME_TAKEN,
-                )
+                raise _taken(f"{path} exists and is not a result, so it stays.")
         if existing and not overwrite:
             raise InputError(
                 f"{existing[0]} exists. Replace it with `overwrite=True`, or choose another folder (`out`).",
                 code=Code.RESULT_EXISTS,
             )
         if file := next((folder for folder in self.stem.parents if folder.is_file()), None):
-            raise InputError(
-                f"{file} is a file, so results cannot go into it. Choose another folder (`out`).", code=Code.NAME_TAKEN
-            )
+            raise _taken(f"{file} is a file, so results cannot go into it.")
 
     def write(
         self,
         result: Result,
         header: Header,
         rows: dict[str, list[float]],
+        *,
         truth: Truth | None,
         before_renaming: Callable[[], None] = lambda: None,
         tick: Callable[[], None] = lambda: None,
@@ -157,6 +152,10 @@ class ResultFiles:
                     figures.save(partial, result, self.stem.name, truth, diagnostics=suffix == DIAGNOSTICS, tick=tick)
             before_renaming()
         return paths
+
+
+def _taken(fault: str) -> InputError:
+    return InputError(f"{fault} Choose another folder (`out`).", code=Code.NAME_TAKEN)
 
 
 def is_ours(path: Path) -> bool:

@@ -9,10 +9,12 @@ import pytest
 from typer.testing import CliRunner
 
 from pymeasure_sdsh import InputError, save_result
+from pymeasure_sdsh.analysis.result import Spur
 from pymeasure_sdsh.cli import app, compare
 from pymeasure_sdsh.results import load_curve
-from pymeasure_sdsh.results.curves import curves_of, is_finished_spectrum
+from pymeasure_sdsh.results.curves import curves_of, is_finished_spectrum, spur_rows
 from pymeasure_sdsh.results.figures import save_figure, spectrum_figure
+from pymeasure_sdsh.units import quantity
 
 
 @pytest.fixture
@@ -43,6 +45,12 @@ def test_an_overlay_draws_each_spectrum_in_both_panels(result, foreign):
     other = next(line for line in frequency.lines if len(line.get_xdata()) == 300)
     assert other.get_ydata() == pytest.approx(100)
     assert phase.get_xlim() == pytest.approx((10, 1e7))
+
+
+def test_only_a_spur_within_the_spectrum_is_marked(result):
+    f = result.spectrum.frequency
+    spurs = tuple(Spur(offset, quantity(0.01, "rad"), "laser") for offset in (f[0] / 2, f[40], 2 * f[-1]))
+    assert spur_rows(replace(result, spurs=spurs)).tolist() == [40]
 
 
 def test_typed_limits_hold_and_the_decibel_axis_follows(result):
