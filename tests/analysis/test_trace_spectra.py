@@ -87,6 +87,24 @@ def test_a_wandering_line_that_was_averaged_as_decibels_is_in_the_interval():
     assert result.warning_codes == ("trace-wander-in-decibels",)
 
 
+def test_flicker_noise_below_the_lowest_offset_may_make_the_line_wander_too():
+    def laser(f):
+        return 300 + 6e5 / f
+
+    points = trace(laser, None, 1e6, 1e4, points=401, count=150, log=True, seed=3)
+    result = analyze(record(*points, rbw_hz=1e4, averaging="log"), delay="none")
+    check(result, laser, decibels=1.5)
+    assert result.warning_codes == ("trace-wander-in-decibels",)
+
+
+def test_a_floor_that_could_be_the_lasers_own_noise_is_in_the_interval():
+    def laser(f):
+        return 100 + 300 * bump(f, 1.2e6, 2)
+
+    points = trace(laser, None, 4e6, 4e4, points=101, count=150, floor=4e-10, seed=2)
+    check(analyze(record(*points, rbw_hz=4e4, averaging="power"), delay="none"), laser, decibels=1.5)
+
+
 def test_spurs_are_listed_and_a_floor_may_slope():
     points = small(planar, 2.5e-6, 4e6, 1e4, tones=[(0.6e6, 0.05)])
     points = plus(plus(points, tone(-1.45e6, 1e-3)), lambda offset: 1e-6 * np.exp(offset / 2e6))

@@ -63,7 +63,7 @@ def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[N
     if (doubt := DB * wander_doubt(found, np.sort(frequency))) > _AVERAGING_MATTERS_DB:
         unknown = found.if_logarithmic is not None
         yield Notice(
-            "The line wanders, and averaging decibels loses some of such a line's power. "
+            "The line may wander, and averaging decibels loses some of such a line's power. "
             + ("If decibels were averaged, which the file does not say, the" if unknown else "The")
             + f" spectrum may read {doubt:.1f} dB high, as the intervals allow, and more if the line drifted. Average "
             'the power, and state `averaging="power"`.',

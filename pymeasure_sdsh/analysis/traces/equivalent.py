@@ -52,10 +52,12 @@ def wander_doubt(found: Interpretation, frequency: np.ndarray) -> float:
     """By how much log S_φ may be too high because a line that wanders was, or may have been, averaged as decibels.
 
     The mean of the logarithm loses the power of a line that is only sometimes in the filter, and hides the wander.
-    So that is estimated from the flicker noise at the determined offsets, `frequency`.
+    So that is estimated from the flicker noise at the determined offsets, `frequency`. The fit explains a line that
+    seems so still by too little noise at the lowest of them, so that is taken one standard deviation higher.
     """
     fit, noise = found.fit, found.fit.laser(frequency) * frequency**2
-    flicker, losses = (noise[0] - noise.min()) * frequency[0], []
+    lowest = noise[0] * np.exp(fit.laser_error(frequency[:1])[0])
+    flicker, losses = (lowest - noise.min()) * frequency[0], []
     for index, span in enumerate(each.span for each in found.points):
         if span.source.averaging == Averaging.POWER:
             return 0.0
@@ -93,8 +95,8 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
     bins = Bins.on_grid(frequency, ratio, 1.0, span.step)
     bins = replace(bins, weight=weight * count / shared, visibility=np.full(len(bins), max(shape.visibility, 0)))
     laser, error = fit.laser(frequency), fit.laser_error(frequency)
-    for other in found.other_floors:  # the 95 % interval holds each of them
-        error = np.maximum(error, np.abs(np.log(other.laser(frequency) / laser)) / 2)
+    for other in found.other_floors:  # the 95 % interval holds each of theirs
+        error = np.maximum(error, np.abs(np.log(other.laser(frequency) / laser)) / 2 + other.laser_error(frequency))
     passed = gain(frequency, delay, np.where(frequency * delay < 0.5, 1, shape.visibility)) if delay else 1.0
     direct = _across_fringes(whole, frequency, delay) / _across_fringes(passed * laser + floor, frequency, delay)
     band = _longest_run(frequency, (error < _WIDEST) & (direct > _DIRECT[0]) & (direct < _DIRECT[1]))

@@ -13,7 +13,7 @@ from pymeasure_sdsh.analysis.traces.lineshape import Own
 from pymeasure_sdsh.analysis.traces.points import Points
 
 _SURE = 0.1  # the standard deviation of the floor's logarithm up to which the fit's own errors hold
-_SHARES = (0.03, 0.3, 0.55, 0.75, 0.9)  # of the fitted trace's lowest level: the floors that are tried
+_SHARES = (0.03, 0.3, 0.55, 0.75, 0.9, 0.98)  # of the fitted trace's lowest level: the floors that are tried
 _ALLOWED = 3.0  # a floor whose log evidence is within this of the best one's is not ruled out
 
 
