@@ -122,7 +122,7 @@ class MeasureProcedure(SpectrumProcedure):
         waiting = takes * sum(duration or 0.0 for _, duration in planned)
         settling = config.generator.settling_time + delays * (config.switch.settling_time if config.switch else 0)
         fitting = delays * (_FIT_SECONDS if self.method == "inv" else _FIT_SECONDS + _FILTER_SECONDS)
-        drawing = sum(_FIGURE_SECONDS for wanted in (self.plot, self.diagnostics) if wanted)
+        drawing = _FIGURE_SECONDS * (int(self.plot) + int(self.diagnostics))
         return Estimate(settling + waiting + fitting + drawing + size / _BYTES_A_SECOND, size)
 
     def execute(self) -> None:
