@@ -7,6 +7,9 @@ import numpy as np
 
 ROWS_PER_DECADE = 200
 """Of a result's spectrum."""
+Z_95 = 1.96
+"""The standard deviations on either side of a 95 % interval."""
+_GAP = 1.5  # bins whose centres lie so many widths apart have a missing one between them
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,10 @@ class Bins:
         """|H|² of a `delay` in s, as each bin sees it."""
         return gain(self.frequency, delay, self.contrast(delay))
 
+    def bands(self, per_decade: float) -> Self:
+        """The means over logarithmic bands."""
+        return self.merged(log_labels(self.frequency, per_decade))
+
     def cells(self, delay: float | None, per_decade: float, per_fringe: float) -> Self:
         """Fewer bins, which still resolve both the laser's features and the fringes."""
         fringes = self.frequency * (delay or 0)
@@ -87,7 +94,7 @@ class Bins:
     def merged(self, labels: np.ndarray) -> Self:
         """Average each unbroken run of bins that share a label and a resolution."""
         breaks = (np.diff(labels) != 0) | (np.diff(self.resolution) != 0)
-        breaks |= np.diff(self.frequency) > 0.75 * (self.width[1:] + self.width[:-1])
+        breaks |= np.diff(self.frequency) > _GAP * (self.width[1:] + self.width[:-1]) / 2
         starts = np.flatnonzero(np.concatenate([[True], breaks]))
         weight = np.add.reduceat(self.weight, starts)
         columns = {
@@ -104,6 +111,12 @@ class Bins:
 def gain(frequency: np.ndarray, delay: float, contrast: np.ndarray | float = 1.0) -> np.ndarray:
     """|H|² = 4 sin²(π f τ) of the paper's Eq. 5, with its nulls filled where the `contrast` is below one."""
     return 2 * (1 - contrast) + 4 * contrast * np.sin(np.pi * frequency * delay) ** 2
+
+
+def by_frequency(tables: list[np.ndarray]) -> np.ndarray:
+    """Tables whose first row holds offsets, joined into one in which those rise."""
+    table = np.concatenate(tables, axis=1)
+    return table[:, np.argsort(table[0], kind="stable")]
 
 
 def log_labels(frequency: np.ndarray, per_decade: float) -> np.ndarray:

@@ -16,6 +16,8 @@ from pymeasure_sdsh.analysis.result import Beat
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.notices import Notice
 
+_SAME_SAMPLES = 1e-5  # relative: spectra that agree so well in every bin differ only by rounding
+
 
 @dataclass(frozen=True)
 class Quadratures:
@@ -36,6 +38,10 @@ class Quadratures:
     def averaged(self, other: Self) -> Self:
         means = _weighted_means(self, other, "phase", "amplitude", "asymmetry")
         return replace(self, weight=self.weight + other.weight, **means)
+
+    def amplitude_bands(self, per_decade: float) -> Bins:
+        """The means of `amplitude` over logarithmic bands."""
+        return Bins.on_grid(self.frequency, self.amplitude, self.weight, self.resolution).bands(per_decade)
 
     def floor(self) -> float:
         """An upper bound of S_ε in rad²/Hz, which is tight unless the laser's intensity noise exceeds it."""
@@ -155,7 +161,7 @@ class MeasuredSpectrum:
 
     def averaged(self, other: Self) -> Self:
         """The mean of two measurements on one grid."""
-        if np.allclose(self.bins.psd, other.bins.psd, rtol=1e-5, atol=0):
+        if np.allclose(self.bins.psd, other.bins.psd, rtol=_SAME_SAMPLES, atol=0):
             raise InputError(
                 "Two of the records hold the same samples, which would make the result look too sure.",
                 code=Code.SAME_SAMPLES,

@@ -16,7 +16,6 @@ from pymeasure_sdsh.analysis.merit.quoting import quoted
 from pymeasure_sdsh.analysis.origin import with_origins
 from pymeasure_sdsh.analysis.result import Result
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress, part, silent
 
 
@@ -35,10 +34,7 @@ def analyze(records: Any, settings: Settings | None = None, *, progress: Progres
         )
         progress("Equalising", 0.9)
         fit = fuse(spectra)
-        try:
-            filtered = equalize_spectra(spectra, fit, settings, part(progress, 0.9, 0.98))
-        except AnalysisError as error:
-            raise checks.true_cause(error, spectra) from None
+        filtered = equalize_spectra(spectra, fit, settings, part(progress, 0.9, 0.98))
         progress("Equalising", 0.98)
         spurs = report.spurs(spectra)
         linewidth, stability, notes = report.data_sheet(spectra, fit, spurs, filtered, settings)

@@ -20,9 +20,12 @@ from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.merit import report
 from pymeasure_sdsh.analysis.result import Fringes, Spectrum, Spur
 from pymeasure_sdsh.analysis.settings import Settings, with_changes
-from pymeasure_sdsh.errors import AnalysisError, InputError
+from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.progress import silent
 from pymeasure_sdsh.units import Quantity, magnitude, quantity
+
+_LEAST_BINS = 100  # the number of averages is read from their scatter
+_STEP_TOLERANCE = 0.01  # relative: offsets that were read from text have been rounded
 
 
 @dataclass(frozen=True)
@@ -94,10 +97,7 @@ def equalize(frequency: Quantity, psd: Quantity, **settings: Any) -> Equalized:
     chosen = with_changes(None, settings)
     with threadpool_limits(1, "blas"):
         fitted = _fitted(frequency, psd, chosen)
-        try:
-            filtered = equalize_spectra([fitted], fitted.fit, chosen, silent)
-        except AnalysisError as error:
-            raise checks.true_cause(error, [fitted]) from None
+        filtered = equalize_spectra([fitted], fitted.fit, chosen, silent)
         warnings = checks.shown(checks.of_spectra([fitted], fitted.fit, filtered, chosen), filtered.band)
         fringes = report.fringes_by_delay([fitted], filtered.band[1])[0]
         return Equalized(filtered.spectrum, fringes, report.spurs([fitted]), warnings)
@@ -108,22 +108,26 @@ def _fitted(frequency: Quantity, psd: Quantity, settings: Settings) -> FittedSpe
         if not hasattr(value, "units"):
             raise InputError(f"{name}: expected a pint quantity, and this has no unit.")
     offsets, density = magnitude(frequency, "Hz", "frequency"), magnitude(psd, "rad**2/Hz", "psd")
-    if np.ndim(offsets) != 1 or np.shape(offsets) != np.shape(density) or offsets.size < 100:
-        raise InputError("frequency and psd: expected two arrays of one length, at least 100.")
+    if np.ndim(offsets) != 1 or np.shape(offsets) != np.shape(density) or offsets.size < _LEAST_BINS:
+        raise InputError(f"frequency and psd: expected two arrays of one length, at least {_LEAST_BINS}.")
     step = (offsets[-1] - offsets[0]) / (offsets.size - 1)
-    if step <= 0 or offsets[0] < 0 or np.abs(np.diff(offsets) / step - 1).max() > 0.01:
+    if step <= 0 or offsets[0] < 0 or np.abs(np.diff(offsets) / step - 1).max() > _STEP_TOLERANCE:
         raise InputError("frequency: expected offsets that rise in equal steps, as those of one FFT do.")
     # Detrending empties the first bins, and the one at Nyquist is halved.
     kept = slice(np.searchsorted(offsets, 2.5 * step), -1)
     offsets, density = offsets[kept], density[kept]
     if density.min() <= 0:
         raise InputError("psd: expected densities above zero, in rad²/Hz and not in dB.")
+    check_stated(settings.plain("delay"))
+    bins = Bins.on_grid(offsets, density, _averages(density) / 2, step)
+    measured = MeasuredSpectrum(bins, settings.plain("delay"), direct_gain(settings))
+    return fit_fringes(measured, find_delay(measured), settings.floor, silent)
+
+
+def _averages(density: np.ndarray) -> float:
+    """The number n of periodograms behind `density`, whose cube root has the relative variance 1 / (9 n)."""
     # Bins three apart are independent, and their second difference cancels the fringes' slope.
     root = np.cbrt(density)
     bend = (root[6:] - 2 * root[3:-3] + root[:-6]) / (root[6:] + root[3:-3] + root[:-6]) * 3
-    averages = 6 / (9 * (1.4826 * np.median(np.abs(bend))) ** 2 + 1e-9)
-    check_stated(settings.plain("delay"))
-    measured = MeasuredSpectrum(
-        Bins.on_grid(offsets, density, max(averages, 1) / 2, step), settings.plain("delay"), direct_gain(settings)
-    )
-    return fit_fringes(measured, find_delay(measured), settings.floor, silent)
+    deviation = 1.4826 * np.median(np.abs(bend))  # of a Gaussian, from a median that no tone moves
+    return float(max(6 / (9 * deviation**2 + 1e-9), 1))

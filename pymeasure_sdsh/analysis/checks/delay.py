@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import log_labels
+from pymeasure_sdsh.analysis.checks.stationarity import records_differ
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting.delay import find_delay
 from pymeasure_sdsh.analysis.fitting.evidence import DELAY_TOLERANCE, describe, fibre_length
@@ -15,13 +16,13 @@ from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.refusals import contradiction, rival
 from pymeasure_sdsh.analysis.measured import DelaySource
 from pymeasure_sdsh.analysis.wording import DB
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.notices import Notice
 from pymeasure_sdsh.units import si
 
 _MAX_DISAGREEMENT_DB = 0.5  # beyond the scatter
 _NO_CONTRAST = 0.05  # of the fringes: they then move no bin by more than 0.2 dB
-_SIGMAS = 4.5
+_SIGMAS = 4.5  # so that no band disagrees by chance
+_DELAY_SIGMAS = 3  # of the fitted delay, which widen the tolerance of a stated one
 _BANDS_PER_DECADE = 4
 _LEAST_AVERAGES = 3  # in a band that is compared
 
@@ -30,9 +31,9 @@ def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
     stated = fitted.measured.stated_delay
     if not fitted.delay:
         yield from _fringes_without_delay(fitted)
-    if stated is None or not fitted.delay:
+    elif stated is None:
         return
-    if fitted.delay_source is DelaySource.CONTRADICTED:
+    elif fitted.delay_source is DelaySource.CONTRADICTED:
         yield Notice(contradiction(stated) + rival(fitted.measured), Code.DELAY_CONTRADICTED)
     elif fitted.delay_source is DelaySource.STATED and fitted.bins.contrast(stated).max() < _NO_CONTRAST:
         return  # with so long a fibre |H|² is 2 at every offset that was measured, whatever the delay
@@ -42,21 +43,13 @@ def of_stated_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
             f"with 1 / delay². A longer fibre would show fringes.{rival(fitted.measured)}",
             Code.DELAY_UNCHECKED,
         )
-    elif (off := abs(stated / fitted.delay - 1)) > DELAY_TOLERANCE + 3 * fitted.fit.datasets[0].delay_error:
+    elif (off := abs(stated / fitted.delay - 1)) > DELAY_TOLERANCE + _DELAY_SIGMAS * fitted.dataset.delay_error:
         yield Notice(
             f"The stated delay of {si(stated, 's')} is {off:.0%} off the {si(fitted.delay, 's')} "
             f"({si(fibre_length(fitted.delay), 'm', 3)} of fibre) that the fringes show, which was "
             "used. Check the fibre's length and the switch's position.",
             Code.DELAY_OVERRULED,
         )
-
-
-def true_cause(error: AnalysisError, spectra: list[FittedSpectrum]) -> AnalysisError:
-    """A fit fills the nulls of a wrong delay with a false floor, which then seems to hide the laser."""
-    wrong = [fitted.delay for fitted in spectra if fitted.delay_source is DelaySource.CONTRADICTED]
-    if wrong and error.code == Code.BELOW_FLOOR:
-        return AnalysisError(contradiction(wrong[0]), code=Code.DELAY_CONTRADICTED)
-    return error
 
 
 def _fringes_without_delay(fitted: FittedSpectrum) -> Iterator[Notice]:
@@ -74,23 +67,18 @@ def of_fusion(spectra: list[FittedSpectrum], fit: Fit) -> Iterator[Notice]:
     if len(spectra) == 1:
         return
     for (first, a), (second, b) in combinations([(fitted, _levels(fitted, fit)) for fitted in spectra], 2):
-        differences = {
-            band: abs(np.log(a[band][0] / b[band][0]))
-            for band in a.keys() & b.keys()
-            if abs(np.log(a[band][0] / b[band][0])) - _SIGMAS * np.hypot(a[band][1], b[band][1])
-            > _MAX_DISAGREEMENT_DB / DB
-        }
+        differences = {}
+        for band in a.keys() & b.keys():
+            (level, error), (other_level, other_error) = a[band], b[band]
+            difference = abs(np.log(level / other_level))
+            if DB * (difference - _SIGMAS * np.hypot(error, other_error)) > _MAX_DISAGREEMENT_DB:
+                differences[band] = difference
         if not differences:
             continue
         worst = f"{DB * max(differences.values()):.1f} dB"
         low, high = (10 ** (band / _BANDS_PER_DECADE) for band in (min(differences), max(differences) + 1))
         if first.shares_delay(second):
-            yield Notice(
-                f"The noise changes from record to record, by up to {worst}, and the spectrum is their mean. Analyse "
-                "them one by one to see which differs.",
-                Code.RECORDS_DIFFER,
-                (low, high),
-            )
+            yield records_differ(f"up to {worst}", (low, high))
         else:
             yield Notice(
                 f"The delays {si(first.delay, 's')} and {si(second.delay, 's')} disagree by up to {worst} between "

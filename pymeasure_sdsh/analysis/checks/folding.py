@@ -32,7 +32,7 @@ def of_folding(fitted: FittedSpectrum, spectra: list[FittedSpectrum]) -> Iterato
     if quadratures.floor() < _IMAGE_SEEN * added.image.mean():
         return
     bins = fitted.bins.between(0, 0.5 / delay)
-    share = np.interp(bins.frequency, added.frequency, added.phase) / fitted.fit.signal(fitted.fit.datasets[0], bins)
+    share = np.interp(bins.frequency, added.frequency, added.phase) / fitted.fit.signal(fitted.dataset, bins)
     if (offsets := bins.frequency[share > _MAX_FOLDED]).size:
         yield Notice(
             f"At {si(sampling.rate, 'S/s')} the laser's higher offsets fold into the record, unless a filter keeps "
@@ -46,4 +46,4 @@ def of_folding(fitted: FittedSpectrum, spectra: list[FittedSpectrum]) -> Iterato
 def is_due_to_folding(warning: Notice, fitted: FittedSpectrum) -> bool:
     """The folds narrow a slow record's band as noise would. That is no fault beside a faster record."""
     bins = fitted.measured.bins
-    return warning.code == Code.LOW_SNR and bool(np.any(bins.folded > fitted.fit.datasets[0].floor(bins.frequency)))
+    return warning.code == Code.LOW_SNR and bool(np.any(bins.folded > fitted.dataset.floor(bins.frequency)))

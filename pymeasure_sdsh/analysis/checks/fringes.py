@@ -16,8 +16,11 @@ from pymeasure_sdsh.units import si
 
 _MAX_FLOOR_RANGE_DB = 0.5  # beyond two standard deviations either way
 _MAX_MISFIT_DB = 0.4  # of a part of a fringe, or of the model at a pole, beyond the scatter
+_POLE_SIGMAS, _MISFIT_SIGMAS = 3, 5  # of that scatter: few poles are tested, and many parts of fringes
 _PARTS_OF_A_FRINGE = 12
-_SHARP_FEATURE_DB = 3.0
+_POLES = 30  # beyond so many, the splines are too coarse to follow single fringes
+_SHARP_FEATURE_DB = 3.0  # a factor of two, in the fine splines alone
+_AT_FIRST_ROW = 1.5  # times its offset: an unlisted tone further up is a harmonic's echo
 
 
 def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
@@ -59,14 +62,14 @@ def of_fringes(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
 def features_on_poles(fit: Fit, top: float) -> Iterator[Notice]:
     """The fit is free enough to explain wrong fringes by a laser with a peak on each pole. No laser does that."""
     delay = fit.datasets[0].delay
-    poles = np.arange(1, min(int(top * delay - 0.3), 30) + 1)
+    poles = np.arange(1, min(int(top * delay - 0.3), _POLES) + 1)
     if not poles.size:
         return
     # A fourth difference, in which the curve of a broad bump cancels.
     stencil = {-0.3: 1 / 6, -0.15: -2 / 3, 0.0: 1.0, 0.15: -2 / 3, 0.3: 1 / 6}
     design = sum(weight * fit.basis.design((poles + step) / delay).toarray() for step, weight in stencil.items())
     height, error = design @ fit.coefficients, np.sqrt(((design @ fit.covariance) * design).sum(axis=1))
-    odd = poles[np.abs(height) > _MAX_MISFIT_DB / DB + 3 * error] / delay
+    odd = poles[np.abs(height) > _MAX_MISFIT_DB / DB + _POLE_SIGMAS * error] / delay
     if odd.size > 1 or np.any(DB * np.abs(np.log(fit.detail(odd))) > _SHARP_FEATURE_DB):  # one may be a mild resonance
         yield Notice(
             f"The model does not fit smoothly across the {'poles' if odd.size > 1 else 'pole'} at "
@@ -80,7 +83,7 @@ def features_on_poles(fit: Fit, top: float) -> Iterator[Notice]:
 
 def _tones(fitted: FittedSpectrum) -> Iterator[Notice]:
     first = float(fitted.bins.frequency[0])
-    if any(not tone.power and tone.frequency < 1.5 * first for tone in fitted.tones):
+    if any(not tone.power and tone.frequency < _AT_FIRST_ROW * first for tone in fitted.tones):
         yield Notice(
             f"A strong tone or drift lies at or below the first row, {si(first, 'Hz', 3)}, and leaks into the next "
             "few. It is left out of the linewidths. Record for longer.",
@@ -101,13 +104,13 @@ def _tones(fitted: FittedSpectrum) -> Iterator[Notice]:
 
 def _floor(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     dataset = fitted.free_floor
-    end = float(dataset.given.bins.frequency[-1])
-    frequency = dataset.given.bins.between(min(1 / dataset.delay, end / 2), top).frequency
+    end = float(dataset.bins.frequency[-1])
+    frequency = dataset.bins.between(min(1 / dataset.delay, end / 2), top).frequency
     shape = np.interp(frequency, *fitted.measured.floor_shape) if fitted.measured.floor_shape else 1.0
     floor, error = np.log(dataset.floor(frequency) / shape), 2 * dataset.floor_error(frequency)
     least = floor - error - np.log1p(_image_wing(fitted, frequency, top) / dataset.floor(frequency))
     edge = None if fitted.measured.floor_shape else roll_off(dataset)
-    is_used = dataset is fitted.fit.datasets[0]
+    is_used = dataset is fitted.dataset
     behind_filter = is_used and edge is not None and edge < top
     if frequency.size and not behind_filter and DB * (least.max() - (floor + error).min()) > _MAX_FLOOR_RANGE_DB:
         outcome = (
@@ -145,15 +148,15 @@ def _image_wing(fitted: FittedSpectrum, frequency: np.ndarray, top: float) -> np
 
 def _misfit(fitted: FittedSpectrum, top: float) -> Iterator[Notice]:
     """Look for the worst mean residual over the parts of a fringe, in each octave."""
-    dataset = fitted.fit.datasets[0]
-    bins = dataset.given.bins.between(0.5 / dataset.delay, min(top, fitted.top))
+    dataset = fitted.dataset
+    bins = dataset.bins.between(0.5 / dataset.delay, min(top, fitted.top))
     if not len(bins):
         return
     part = np.floor(bins.frequency * dataset.delay * _PARTS_OF_A_FRINGE + 0.5).astype(int) % _PARTS_OF_A_FRINGE
     labels = np.unique(log_labels(bins.frequency, 3) * _PARTS_OF_A_FRINGE + part, return_inverse=True)[1]
     weight = np.bincount(labels, bins.weight)
     ratio = np.bincount(labels, bins.weight * bins.psd / fitted.fit.expected(dataset, bins)) / weight
-    excess = np.abs(np.cbrt(ratio) - 1) * 3 - 5 / np.sqrt(weight)
+    excess = np.abs(np.cbrt(ratio) - 1) * 3 - _MISFIT_SIGMAS / np.sqrt(weight)
     worst, wrong = np.argmax(excess), bins.frequency[DB * excess[labels] > _MAX_MISFIT_DB]
     if wrong.size:
         yield Notice(

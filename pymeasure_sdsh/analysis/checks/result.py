@@ -10,7 +10,7 @@ from pymeasure_sdsh.analysis.checks.fringes import features_on_poles, of_fringes
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.filters.krr import Regression
 from pymeasure_sdsh.analysis.filters.pse import Filtered
-from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, have_one_delay
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.fitting.spurs import LEAST_GAIN
 from pymeasure_sdsh.analysis.result import CrossValidation, Linewidth, Stability
@@ -21,7 +21,7 @@ from pymeasure_sdsh.units import si
 
 _MAX_WARNINGS = 30
 _CLEARLY_BEST = 1.2  # the ratio of validation errors at which our own grid's smallest σ asks for a smaller one
-_MAX_REGRESSION_ERROR_DB = 0.7  # in a row, beyond the likelihood fit's own error
+_MAX_REGRESSION_ERROR_DB, _SIGMAS = 0.7, 3  # in a row, beyond so many of the likelihood fit's own errors
 
 _FILLED_NULLS = (Code.FLOOR_NOT_FLAT, Code.FILTER_ROLL_OFF, Code.FRINGE_MISFIT, Code.FEATURE_ON_POLE)
 _EXPLAINS: dict[str, tuple[Code, ...]] = {
@@ -36,7 +36,7 @@ _EXPLAINS: dict[str, tuple[Code, ...]] = {
 
 def of_spectra(spectra: list[FittedSpectrum], fit: Fit, filtered: Filtered, settings: Settings) -> Iterator[Notice]:
     """The warnings of each measurement, of each fit, of their fusion and of the regression."""
-    top, several_delays = filtered.band[1], not all(fitted.shares_delay(spectra[0]) for fitted in spectra)
+    top, several_delays = filtered.band[1], not have_one_delay(spectra)
     for fitted in spectra:
         own = [*of_stated_delay(fitted), *of_fringes(fitted, top), *of_folding(fitted, spectra)]
         if len(spectra) == 1 and fitted.shows_fringes:
@@ -135,11 +135,10 @@ def _regression_misfit(regression: Regression, fit: Fit) -> Iterator[Notice]:
     frequency = np.geomspace(max(regression.low, 10**fit.basis.low), regression.high, 1500)
     laser_share = np.zeros(frequency.size)
     for dataset in fit.datasets:
-        bins = dataset.given.bins
-        share = fit.signal(dataset, bins) / fit.expected(dataset, bins)
-        laser_share = np.maximum(laser_share, np.interp(frequency, bins.frequency, share, 0, 0))
+        share = np.interp(frequency, dataset.bins.frequency, fit.laser_share(dataset, dataset.bins), left=0, right=0)
+        laser_share = np.maximum(laser_share, share)
     difference = DB * np.abs(np.log(regression.laser(frequency) / fit.laser(frequency)))
-    effect = (1 - laser_share) * (difference - 3 * DB * fit.laser_error(frequency))
+    effect = (1 - laser_share) * (difference - _SIGMAS * DB * fit.laser_error(frequency))
     worst, wrong = np.argmax(effect), frequency[effect > _MAX_REGRESSION_ERROR_DB]
     if wrong.size:
         yield Notice(

@@ -39,12 +39,16 @@ def change_between(earlier: MeasuredSpectrum, later: MeasuredSpectrum) -> Iterat
     first, second = earlier.bins, later.bins
     changes = _change(first.frequency, np.stack([first.psd, second.psd]), np.stack([first.weight, second.weight]))
     if changes and all(warning.code != Code.RECORDS_DIFFER for warning in earlier.warnings):
-        yield Notice(
-            f"The noise changes from record to record, by {_worst(changes)}, and the spectrum is their mean. Analyse "
-            "them one by one to see which differs.",
-            Code.RECORDS_DIFFER,
-            _band(changes),
-        )
+        yield records_differ(_worst(changes), _band(changes))
+
+
+def records_differ(amount: str, band: tuple[float, float]) -> Notice:
+    return Notice(
+        f"The noise changes from record to record, by {amount}, and the spectrum is their mean. Analyse them one by "
+        "one to see which differs.",
+        Code.RECORDS_DIFFER,
+        band,
+    )
 
 
 def _change(frequency: np.ndarray, psd: np.ndarray, weight: np.ndarray) -> list[tuple[float, float]]:

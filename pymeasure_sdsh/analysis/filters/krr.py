@@ -1,26 +1,28 @@
 """Kernel ridge regression of log S_φ between the poles, after Riebesehl, Nak and Zibar (their Eqs. 8 to 12)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.bins import by_frequency
 from pymeasure_sdsh.analysis.filters.extent import above_threshold
-from pymeasure_sdsh.analysis.fitting.model import Fit
+from pymeasure_sdsh.analysis.fitting.model import Curve, Fit
 from pymeasure_sdsh.analysis.result import CrossValidation
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.analysis.splines import splines
+from pymeasure_sdsh.analysis.splines import Design, splines
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import quantity
-
-Curve = Callable[[np.ndarray], np.ndarray]
-"""A function of offsets in Hz."""
 
 LEAST_SAMPLES = 12
 """Fewer cannot be cross-validated."""
 TABLE_POINTS = 2000
 """The model is read from a table, with 25 points in the shortest σ of our own grid."""
 _LEAST_AVERAGES = 15  # in a training sample, so that its logarithm is nearly Gaussian
+_SHORT_SAMPLE = 0.25  # of those averages: a sample with still fewer is dropped
+_LOGARITHMIC = (
+    0.4  # the share of the samples that is spread evenly in log f, so that the first of many fringes has some
+)
+_GAP = 0.4  # of a bin's width: a wider space between two is no rounding of their merged edges
 _TREND_KNOTS = 6  # a decade
 _KERNEL_ROUNDING = 1e-14  # what is left of the kernel below this is rounding error
 
@@ -105,7 +107,7 @@ def grid_search(
 def gaps(frequency: np.ndarray, width: np.ndarray, top: float) -> np.ndarray:
     """The bands below `top` that bins in rising `frequency` leave open, as rows of (from, to) in Hz."""
     covered, starts = np.maximum.accumulate(frequency + width / 2)[:-1], (frequency - width / 2)[1:]
-    is_gap = (starts - covered > 0.4 * width[1:]) & (starts < top)
+    is_gap = (starts - covered > _GAP * width[1:]) & (starts < top)
     return np.stack([covered[is_gap], starts[is_gap]], axis=1)
 
 
@@ -157,10 +159,10 @@ def _trend(frequency: np.ndarray, target: np.ndarray, bent: bool) -> Curve:
     low, span = np.log10(frequency[0]), np.log10(frequency[-1] / frequency[0])
     intervals = max(round(_TREND_KNOTS * span), 1)
 
-    def design(at: np.ndarray) -> np.ndarray:
-        return splines((np.log10(at) - low) / span, intervals).toarray()
+    def design(at: np.ndarray) -> Design:
+        return splines((np.log10(at) - low) / span, intervals)
 
-    known, bends = design(frequency), np.diff(np.eye(intervals + 3), 2, axis=0)
+    known, bends = design(frequency).toarray(), np.diff(np.eye(intervals + 3), 2, axis=0)
     coefficients = np.linalg.solve(
         known.T @ known + (0.1 if bent else 1e7) * bends.T @ bends, known.T @ (target + 2 * np.log10(frequency))
     )
@@ -174,24 +176,21 @@ def _samples(fit: Fit, settings: Settings, low: float, top: float) -> tuple[np.n
     """
     parts = []
     for dataset in fit.datasets:
-        bins = dataset.given.bins.between(low, top)
-        signal, expected = fit.signal(dataset, bins), fit.expected(dataset, bins)
+        bins = dataset.bins.between(low, top)
         noise = dataset.noise(bins) if settings.subtract_floor else bins.known_noise
         level = (bins.psd - noise) / dataset.gain(bins) * bins.frequency**2 / fit.detail(bins.frequency)
-        weight = bins.weight * (signal / expected) ** 2
-        parts.append(
-            np.stack([bins.frequency, level, weight, bins.width])[:, above_threshold(fit, dataset, bins, settings)]
-        )
-    table = np.concatenate(parts, axis=1)
-    frequency, level, weight, width = table[:, np.argsort(table[0], kind="stable")]
+        weight = bins.weight * fit.laser_share(dataset, bins) ** 2
+        is_usable = above_threshold(fit, dataset, bins, settings)
+        parts.append(np.stack([bins.frequency, level, weight, bins.width])[:, is_usable])
+    frequency, level, weight, width = by_frequency(parts)
     count = min(settings.training_samples, int(weight.sum() / _LEAST_AVERAGES))
     if count < LEAST_SAMPLES:
         return np.empty(0), np.empty(0), np.empty((0, 2))
-    # Samples of equal weight would leave the first of many fringes with none.
-    shares = np.cumsum(0.6 * weight / weight.sum() + 0.4 * weight / frequency / (weight / frequency).sum())
+    even, logarithmic = weight / weight.sum(), weight / frequency / (weight / frequency).sum()
+    shares = np.cumsum((1 - _LOGARITHMIC) * even + _LOGARITHMIC * logarithmic)
     labels = np.unique(np.minimum((shares * count).astype(int), count - 1), return_inverse=True)[1]
     total = np.bincount(labels, weight)
     centre, mean = np.bincount(labels, weight * frequency) / total, np.bincount(labels, weight * level) / total
-    good = (mean > 0) & (total > _LEAST_AVERAGES / 4)
+    good = (mean > 0) & (total > _SHORT_SAMPLE * _LEAST_AVERAGES)
     target = (np.log(mean[good] / centre[good] ** 2) + 0.5 / total[good]) / np.log(10)  # a log's mean lies low
     return centre[good], target, gaps(frequency, width, centre[good].max(initial=0))

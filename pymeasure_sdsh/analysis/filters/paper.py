@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from sklearn.kernel_ridge import KernelRidge
 
-from pymeasure_sdsh.analysis.bins import Bins
+from pymeasure_sdsh.analysis.bins import Bins, by_frequency
 from pymeasure_sdsh.analysis.filters import krr
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
 from pymeasure_sdsh.analysis.fitting.model import Fit
-from pymeasure_sdsh.analysis.fitting.spurs import disturbed
+from pymeasure_sdsh.analysis.fitting.spurs import without_tones
 from pymeasure_sdsh.analysis.result import Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.errors import InputError
@@ -50,8 +50,7 @@ def train(
         inverse = (bins.psd - (floor if settings.subtract_floor else bins.known_noise)) / gain  # Eq. 6, less P or not
         is_usable = (bins.psd > settings.threshold * floor) & (inverse > 0)  # Eq. 9
         parts.append(np.stack([bins.frequency, inverse, bins.width])[:, is_usable])
-    table = np.concatenate(parts, axis=1)
-    frequency, inverse, width = table[:, np.argsort(table[0], kind="stable")]
+    frequency, inverse, width = by_frequency(parts)
     if frequency.size < krr.LEAST_SAMPLES:
         return None
 
@@ -100,7 +99,7 @@ def at_one_resolution(spectra: list[FittedSpectrum], pole: float, low: float, to
     The paper has one Welch estimate, whose resolution it leaves open. Ours grows finer towards low offsets, so the
     finer bins are averaged, which gives the mean and the scatter that shorter segments would.
     """
-    bands = [s.bins[~disturbed(s.bins.frequency, s.tones)].between(low, top) for s in spectra]
+    bands = [without_tones(s.bins, s.tones).between(low, top) for s in spectra]
     every = Bins.joined(bands)
     if not len(every):
         return bands

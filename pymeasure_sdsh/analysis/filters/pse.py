@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.filters import krr
-from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, supported_band
+from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, below_floor, supported_band
 from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
-from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, have_one_delay
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.result import NoiseTerm, Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
-from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import si
 
 _LEAST_AVERAGES = 60  # in the whole spectrum: fewer may be nothing but upward scatter
+_ROUNDING = 1e-9  # relative: a row of one bin must not be lost for the last digit of its mean offset
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,12 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         return joint
 
     rows = fused_rows(spectra, fit, model)
-    rows = rows[(rows.frequency >= low * (1 - 1e-9)) & (rows.frequency <= high * (1 + 1e-9))]
+    rows = rows[(rows.frequency >= low * (1 - _ROUNDING)) & (rows.frequency <= high * (1 + _ROUNDING))]
     if rows.frequency.size < LEAST_ROWS or rows.averages.sum() < _LEAST_AVERAGES:
-        raise AnalysisError(
+        raise below_floor(
+            spectra,
             f"The laser's noise is less than {settings.snr_threshold.m_as('dB'):g} dB above the detection floor at "
             'every offset. Try `method="gp-pse"`, which needs no threshold, or use a longer delay.',
-            code=Code.BELOW_FLOOR,
         )
     spectrum = with_intervals(rows, fit, model, settings.method)
     if settings.method == "krr-pse-paper":
@@ -118,5 +117,5 @@ def _notes_on_method(spectra: list[FittedSpectrum], method: str, regression: krr
         yield "With no interferometer there is no pole to bridge, so nothing is trained and INV is the model."
     elif not regression:
         yield "Too little lies above the SNR threshold to train on, so INV is the model, up to the first fringe."
-    elif not all(fitted.shares_delay(spectra[0]) for fitted in spectra):
+    elif not have_one_delay(spectra):
         yield "The published method has one delay. Here its training samples are drawn from all the delays."

@@ -1,27 +1,23 @@
 """The PSE filter applied bin by bin, the bins averaged into rows, the delays fused, and each row's interval."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import special
 
-from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, log_labels
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Z_95, log_labels
 from pymeasure_sdsh.analysis.filters.fibre import DEFAULT_WAVELENGTH, thermal_noise
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
-from pymeasure_sdsh.analysis.fitting.model import DatasetFit, Fit
+from pymeasure_sdsh.analysis.fitting.model import Curve, DatasetFit, Fit
 from pymeasure_sdsh.analysis.fitting.spurs import disturbed
 from pymeasure_sdsh.analysis.result import NoiseTerm, Spectrum
 from pymeasure_sdsh.units import quantity
 
-Model = Callable[[np.ndarray], np.ndarray]
-"""S_φ in rad²/Hz at offsets in Hz."""
-
-_Z = 1.96  # standard deviations in a 95 % interval
 _LEAST_SHARE = 1e-3  # of the model: a cross-spectrum of few averages can come out negative
 _BOUND = 2.0  # 3 dB: a row so near to a noise that is not subtracted is an upper bound
 _SHARED_ROWS = 60  # an octave of rows shares the error of a background or a fold, so it does not average out
 _GUESS_ERROR = 0.5  # relative, of the generator's noise between the nulls, where it was not measured
+_BRIDGED = 0.5  # the laser's share below which a row rests more on the model than on its own bins
 _TONE_GAIN = 0.04  # the least |H|² that divides a tone, so that the error of the delay cannot inflate it
 
 
@@ -64,7 +60,7 @@ class Rows:
         return Rows(**{field.name: getattr(self, field.name)[index] for field in fields(self)})
 
 
-def fused_rows(spectra: list[FittedSpectrum], fit: Fit, model: Model) -> Rows:
+def fused_rows(spectra: list[FittedSpectrum], fit: Fit, model: Curve) -> Rows:
     """Average each delay's bins into rows, and weight the delays by what they know in each row."""
     labels = [log_labels(fitted.bins.frequency, ROWS_PER_DECADE) for fitted in spectra]
     known = np.unique(np.concatenate(labels))
@@ -81,18 +77,18 @@ def fused_rows(spectra: list[FittedSpectrum], fit: Fit, model: Model) -> Rows:
     return Rows(1 / (weights**2 / np.maximum(averages, 1e-30)).sum(axis=0), information.sum(axis=0), **means)
 
 
-def with_intervals(rows: Rows, fit: Fit, model: Model, method: str) -> Spectrum:
+def with_intervals(rows: Rows, fit: Fit, model: Curve, method: str) -> Spectrum:
     """The rows of `method`, whose interval joins their gamma scatter to the errors of the floor, delay and model."""
     smooth = model(rows.frequency)
     # The regression has no interval of its own: it is as uncertain as the likelihood fit, plus their difference.
     model_error = np.hypot(fit.laser_error(rows.frequency), np.log(smooth / fit.laser(rows.frequency)))
     errors = [(1 - rows.laser_share) * model_error, rows.floor_error, rows.delay_error, rows.level_error]
-    systematic = _Z * np.linalg.norm(errors, axis=0)
+    systematic = Z_95 * np.linalg.norm(errors, axis=0)
     below, above = (np.log(special.gammaincinv(rows.averages, p) / rows.averages) for p in (0.975, 0.025))
     centre = np.maximum(rows.pse, _LEAST_SHARE * smooth)
     low, high = centre * np.exp(-np.hypot(below, systematic)), centre * np.exp(np.hypot(above, systematic))
     high = np.where(rows.pse < centre, smooth * np.exp(np.hypot(below, systematic)), high)
-    low = np.where(rows.detection_tone > 0, np.minimum(low, smooth * np.exp(-np.hypot(below, _Z * model_error))), low)
+    low = np.where(rows.detection_tone > 0, np.minimum(low, smooth * np.exp(-np.hypot(below, Z_95 * model_error))), low)
     upper_bound = smooth < _BOUND * rows.not_subtracted
     low = np.where(upper_bound, np.maximum(low - rows.not_subtracted, _LEAST_SHARE * low), low)
     if method == "inv":
@@ -107,13 +103,13 @@ def with_intervals(rows: Rows, fit: Fit, model: Model, method: str) -> Spectrum:
         upper_bound=upper_bound,
         averages=rows.averages,
         correlation=rows.correlation,
-        bridged=(rows.laser_share < 0.5) & (rows.laser_tone < 0.5),
+        bridged=(rows.laser_share < _BRIDGED) & (rows.laser_tone < _BRIDGED),
         **{name: quantity(values, "rad**2/Hz") for name, values in densities.items()},
     )
 
 
 def _rows_of_one(
-    fitted: FittedSpectrum, fit: Fit, dataset: DatasetFit, model: Model, row: np.ndarray, size: int
+    fitted: FittedSpectrum, fit: Fit, dataset: DatasetFit, model: Curve, row: np.ndarray, size: int
 ) -> Rows:
     """`row` numbers each bin's. The three estimates are means of S_ν, which is flatter across a row than S_φ."""
     bins, frequency = fitted.bins, fitted.bins.frequency
@@ -145,12 +141,11 @@ def _rows_of_one(
     def referred(noise: np.ndarray) -> np.ndarray:
         return mean(noise) / np.maximum(mean(gain), 1e-300)
 
+    systematic = bias**2 + _SHARED_ROWS * known_noise_error**2
     count = np.maximum(np.bincount(row, minlength=size), 1)
     return Rows(
         averages=weight / (1 - 0.5 / count),  # neighbouring bins share half of their scatter
-        information=weight
-        * (mean(share) ** 2 + 1e-12)
-        / (1 + weight * (bias**2 + _SHARED_ROWS * known_noise_error**2)),
+        information=weight * (mean(share) ** 2 + 1e-12) / (1 + weight * systematic),
         correlation=0.25 / (count - 0.5),
         frequency=mean(frequency),
         pse=mean(pse * frequency**2),

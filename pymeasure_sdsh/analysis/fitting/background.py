@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting.delay import find_delay
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, fit_fringes
@@ -19,7 +18,8 @@ from pymeasure_sdsh.units import si
 
 _REPEATABILITY = 0.01  # relative: no bench's noise is the same in two records to better than this
 _MAX_EXCESS = 1.26  # 1 dB beyond the scatter: a background cannot exceed a measurement that holds it
-_SIGMAS = 5
+_SIGMAS = 5  # so that no band exceeds it by chance
+_REACH = 1.1  # a smooth background is still known so little beyond its record's band
 _CLEAR_FRINGES = 0.8  # the share of a spectrum's ripple that an interferometer's fringes explain
 
 
@@ -39,12 +39,12 @@ def with_background(measured: MeasuredSpectrum, background: FittedSpectrum) -> M
     bins, (low, high) = measured.bins, background.bins.frequency[[0, -1]]
     at = np.clip(bins.frequency, low, high)
     level = background.fit.laser(at)
-    covered = (bins.frequency > low / 1.1) & (bins.frequency < 1.1 * high)
+    covered = (bins.frequency > low / _REACH) & (bins.frequency < _REACH * high)
+    if not covered.any():
+        raise AnalysisError("The background record shares no offset with the measurement.", code=Code.BAD_BACKGROUND)
     error = np.where(covered, np.hypot(np.minimum(background.fit.laser_error(at), 1), _REPEATABILITY), 1.0)
     bins = replace(bins, background=level, noise_error=level * error)
-    bands = bins[covered].merged(log_labels(bins.frequency[covered], 5)) if covered.any() else None
-    if bands is None:
-        raise AnalysisError("The background record shares no offset with the measurement.", code=Code.BAD_BACKGROUND)
+    bands = bins[covered].bands(5)
     margin = _SIGMAS * np.hypot(bands.weight**-0.5, bands.noise_error / bands.background)
     excess = np.log(bands.background / np.maximum(bands.psd, 1e-300))
     if (excess - margin).max() > np.log(_MAX_EXCESS):
@@ -54,15 +54,12 @@ def with_background(measured: MeasuredSpectrum, background: FittedSpectrum) -> M
             f"{si(bands.frequency[worst], 'Hz', 2)}, so it is not this bench's as it is now. Take it again.",
             code=Code.BAD_BACKGROUND,
         )
-    note = "The background was subtracted"
-    note += (
-        "." if covered.all() else f", as far as its record shows it: from {si(low, 'Hz', 2)} to {si(high, 'Hz', 2)}."
-    )
+    extent = "" if covered.all() else f", as far as its record shows it: from {si(low, 'Hz', 2)} to {si(high, 'Hz', 2)}"
     warnings = tuple(warning.about("In the background record") for warning in background.measured.warnings)
     return replace(
         measured,
         bins=bins,
         bench_tones=tuple(background.tones),
         warnings=measured.warnings + warnings,
-        notes=(*measured.notes, note),
+        notes=(*measured.notes, f"The background was subtracted{extent}."),
     )

@@ -5,7 +5,7 @@ at every multiple of 1 / τ, and takes each of them down to the same smooth floo
 the beat's amplitude must confirm that it is empty, and a plain laser behind it must explain all of its shape.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting import floor as floors
 from pymeasure_sdsh.analysis.fitting import likelihood
-from pymeasure_sdsh.analysis.fitting.model import Fit, trusted
+from pymeasure_sdsh.analysis.fitting.model import DatasetFit, Fit, trusted
 from pymeasure_sdsh.analysis.measured import Quadratures
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.units import GROUP_INDEX, SPEED_OF_LIGHT, si
@@ -24,8 +24,9 @@ ROUGH_TOLERANCE = 0.25
 """By so much a length that was read off a label, without its patch cords, may be off."""
 FIBRE_LIMITS = (1e-3, 1e6)
 """In m. No two arms are matched more closely than the first, and the second loses 200 dB."""
-_LEAST_GAIN, _LEAST_EXPLAINED = 15.0, 0.3  # about four standard deviations, and more than a ripple on a misfit
+_LEAST_IMPROVEMENT, _LEAST_EXPLAINED = 15.0, 0.3  # about four standard deviations, and more than a ripple on a misfit
 _CREST = 36.0  # the deviance by which a crest must stand out of the floor: six standard deviations
+_TWO_NULLS = 3  # crests
 _MANY_CRESTS = 8
 # For so many crests, the share of a smooth curve's misfit that the fringes must explain. A floor that may tilt can
 # follow the spectrum itself, and leave any bump to pass for a crest. benchmarks/invented_delays.py tests these.
@@ -36,6 +37,7 @@ _LONE_EXPLAINED, _LONE_DEPTH = 0.97, 10.0  # of a lone null: all of the misfit, 
 _EMPTY_NULL = 1.5  # its floor over the amplitude's noise at the same offset, at most
 _NULL_WIDTH = 0.05  # of its offset, on either side
 _PLAIN_SLOPES, _PLAIN_RIPPLE = (-1.3, 0.5), 2.0  # S_ν is then white or flicker noise, within 3 dB
+_SAME_SIGMAS, _SAME_FIBRE = 4, 1e-4  # records of one fibre differ by their errors, and by a drift of up to 10 K
 _FRINGE_EVIDENCE = 10.0  # by which few fringes must beat a curve without any, in log marginal likelihood
 
 
@@ -47,40 +49,52 @@ class Candidate:
     """In s."""
     error: float
     """Relative."""
-    gain: float
+    improvement: float
     """By how much its fringes lower the deviance of a smooth curve."""
     explained: float
-    """That gain as a share of all that the smooth curve leaves."""
-    fit: Fit = field(repr=False, compare=False)
+    """That improvement as a share of all that the smooth curve leaves."""
+    fit: Fit
     """With a stiff curve for the laser."""
+
+    @property
+    def dataset(self) -> DatasetFit:
+        return self.fit.datasets[0]
 
     @cached_property
     def crests(self) -> int:
-        """That stand out of the floor. Three have two nulls between them."""
-        return _count_crests(self.fit)
+        """How many of the lobes between the nulls stand out of the floor. Faint neighbours count as one together."""
+        dataset, bins = self.dataset, self.dataset.bins
+        expected = self.fit.expected(dataset, bins)
+        in_nulls = dataset.noise(bins) + 2 * (1 - bins.contrast(dataset.delay)) * self.fit.laser(bins.frequency)
+        deviance = 2 * trusted(bins.weight) * (bins.psd / in_nulls - bins.psd / expected + np.log(in_nulls / expected))
+        count, pooled = 0, 0.0
+        for of_lobe in np.bincount((bins.frequency * dataset.delay).astype(int), deviance):
+            pooled = max(pooled + of_lobe, 0.0)
+            if pooled > _CREST:
+                count, pooled = count + 1, 0.0
+        return count
 
     @property
     def convincing(self) -> bool:
         """Whether it fits better than no delay, as it does on any dip."""
-        return self.gain > _LEAST_GAIN and self.explained > _LEAST_EXPLAINED
+        return self.improvement > _LEAST_IMPROVEMENT and self.explained > _LEAST_EXPLAINED
 
     @property
     def established(self) -> bool:
         """Whether its fringes are too many and too regular to be the laser's own."""
-        if self.crests == 3 and self._power_law(0.5, 2.5)[1] > _PLAIN_RIPPLE:
+        if self.crests == _TWO_NULLS and self._power_law(0.5, 2.5)[1] > _PLAIN_RIPPLE:
             return False  # two notches may lie an octave apart by chance, but the laser must then bend to fit them
-        bars = _OVER_TILTED_FLOOR if self.fit.datasets[0].given.floor.tilt else _OVER_FLAT_FLOOR
+        bars = _OVER_TILTED_FLOOR if self.dataset.given.floor.tilt else _OVER_FLAT_FLOOR
         return self.convincing and any(self.crests >= crests and self.explained > share for crests, share in bars)
 
     def is_empty_null(self, quadratures: Quadratures | None) -> bool:
         """Whether its first null goes down to the detection noise, and has just the shape that a delay gives."""
-        dataset = self.fit.datasets[0]
-        frequency = dataset.given.bins.frequency
+        dataset = self.dataset
         if quadratures is None or dataset.given.floor.tilt or self.crests < 2 or self.explained < _LONE_EXPLAINED:
             return False
         near = np.abs(quadratures.frequency * self.delay - 1) < _NULL_WIDTH
         floor = float(dataset.floor(np.array([1 / self.delay]))[0])
-        beyond = self.fit.signal(dataset, dataset.given.bins)[frequency * self.delay > 1].max(initial=0)
+        beyond = self.fit.signal(dataset, dataset.bins)[dataset.bins.frequency * self.delay > 1].max(initial=0)
         if not near.any() or floor > _EMPTY_NULL * quadratures.amplitude[near].mean() or beyond < _LONE_DEPTH * floor:
             return False
         slope, ripple = self._power_law(0, 1.5)
@@ -88,29 +102,14 @@ class Candidate:
 
     def _power_law(self, first: float, last: float) -> tuple[float, float]:
         """The slope of the laser's S_ν between two multiples of 1 / τ, and the factor by which it strays from that."""
-        band = self.fit.datasets[0].given.bins.frequency
+        band = self.dataset.bins.frequency
         offsets = np.geomspace(max(band[0], first / self.delay), min(band[-1], last / self.delay), 30)
         x, y = np.log(offsets), np.log(self.fit.laser(offsets) * offsets**2)
         slope, level = np.polyfit(x, y, 1)
         return float(slope), float(np.exp(np.abs(y - slope * x - level).max()))
 
     def agrees_with(self, other: "Candidate") -> bool:
-        return abs(self.delay / other.delay - 1) < 4 * (self.error + other.error) + 1e-4
-
-
-def _count_crests(fit: Fit) -> int:
-    """How many of the lobes between a fit's nulls the data show. Faint neighbours count as one together."""
-    dataset = fit.datasets[0]
-    bins = dataset.given.bins
-    expected = fit.expected(dataset, bins)
-    in_nulls = dataset.noise(bins) + 2 * (1 - bins.contrast(dataset.delay)) * fit.laser(bins.frequency)
-    gains = 2 * trusted(bins.weight) * (bins.psd / in_nulls - bins.psd / expected + np.log(in_nulls / expected))
-    count, pooled = 0, 0.0
-    for gain in np.bincount((bins.frequency * dataset.delay).astype(int), gains):
-        pooled = max(pooled + gain, 0.0)
-        if pooled > _CREST:
-            count, pooled = count + 1, 0.0
-    return count
+        return abs(self.delay / other.delay - 1) < _SAME_SIGMAS * (self.error + other.error) + _SAME_FIBRE
 
 
 def fringes_are_real(fit: Fit, found: Candidate) -> bool:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import Bins, log_labels
 from pymeasure_sdsh.analysis.fitting import likelihood
 from pymeasure_sdsh.analysis.fitting.model import DatasetFit, Fit, FloorPrior
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
@@ -12,13 +11,17 @@ from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 _FREE = 2.0  # the error of log S_ε in a prior that leaves the level to the nulls
 _FROM_AMPLITUDE = 0.03  # the same, where the beat's amplitude noise sets the level
 _SHARED = 0.003  # a first guess of the share of their noise that two detectors have in common
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # of the lowest band: a floor that takes nothing from the laser
 _SURE_AVERAGES = 100  # a band of so many does not scatter far below its mean
 _SHAPE_EVIDENCE = 5.0  # the gain in log marginal likelihood that a floor needs to be other than flat
 _UNDETERMINED = 0.15  # an error of log S_ε (0.65 dB) beyond which the amplitude's floor is the better one
+_AGREES = 4  # standard deviations, within which a fitted floor does not contradict the amplitude's
 _WELL_KNOWN = 0.06  # the error of log S_ε (0.25 dB) up to which a fall of 0.5 dB can be seen
+_ROLL_OFF_DB = 0.5
 _STEEPENS = 0.7  # behind a filter, the second 0.5 dB is lost within this share of the offsets that the first took
 _PHASE_ONLY = 1.26  # 1 dB: the ratio of the floor to the amplitude's noise that detection noise cannot explain
+_SIGMAS = 3  # of the floor and of the amplitude's noise, beyond which that ratio counts
+_FROM_FIRST_NULL = 0.9  # f τ below which no null shows the floor
 _STOP_BAND_DB = 10.0  # only a filter lowers a floor so far
 
 
@@ -27,7 +30,7 @@ def first_guess(measured: MeasuredSpectrum) -> FloorPrior:
     bins = measured.bins
     if bins.detector_noise.any():
         return FloorPrior(_SHARED * float(np.median(bins.detector_noise)), _FREE)
-    bands = bins.merged(log_labels(bins.frequency, 10))
+    bands = bins.bands(10)
     lowest = float(bands.psd[bands.weight >= min(_SURE_AVERAGES, bands.weight.max())].min())
     quadratures, shape = measured.quadratures, measured.floor_shape
     if quadratures and shape:
@@ -52,13 +55,13 @@ def is_undetermined(fit: Fit) -> bool:
     dataset = fit.datasets[0]
     error = dataset.floor_covariance[0, 0] ** 0.5
     shift = dataset.floor_coefficients[0] - np.log(dataset.given.floor.guess)
-    return bool(error > _UNDETERMINED and abs(shift) < 4 * error)
+    return bool(error > _UNDETERMINED and abs(shift) < _AGREES * error)
 
 
 def tilted(flat: Fit) -> Fit:
     """The same fit with a floor that may tilt smoothly."""
     dataset = flat.datasets[0]
-    return _with_floor(flat, replace(dataset.given.floor, tilt=(1 / dataset.delay, dataset.given.bins.frequency[-1])))
+    return _with_floor(flat, replace(dataset.given.floor, tilt=(1 / dataset.delay, dataset.bins.frequency[-1])))
 
 
 def best_shape(flat: Fit, measured: MeasuredSpectrum) -> Fit:
@@ -73,13 +76,13 @@ def best_shape(flat: Fit, measured: MeasuredSpectrum) -> Fit:
 
 def roll_off(dataset: DatasetFit) -> float | None:
     """The offset in Hz at which the floor has fallen by 0.5 dB, if it falls ever faster as it does behind a filter."""
-    frequency = np.linspace(0.02, 1, 200) * dataset.given.bins.frequency[-1]
+    frequency = np.linspace(0.02, 1, 200) * dataset.bins.frequency[-1]
     frequency = frequency[dataset.floor_error(frequency) < _WELL_KNOWN]
     if not frequency.size:
         return None
     loss = 10 * np.log10(dataset.floor(frequency[:1]) / dataset.floor(frequency))
-    first, later = (frequency[np.argmax(loss > limit)] for limit in (0.5, 1.0))
-    steepens = loss.max() > 1 and later - first < _STEEPENS * (first - frequency[0])
+    first, later = (frequency[np.argmax(loss > limit)] for limit in (_ROLL_OFF_DB, 2 * _ROLL_OFF_DB))
+    steepens = loss.max() > 2 * _ROLL_OFF_DB and later - first < _STEEPENS * (first - frequency[0])
     return float(first) if steepens or loss.max() > _STOP_BAND_DB else None
 
 
@@ -91,10 +94,9 @@ def phase_only_noise(dataset: DatasetFit, measured: MeasuredSpectrum) -> tuple[n
     quadratures = measured.quadratures
     if not (quadratures and dataset.given.floor.tilt) or measured.bins.detector_noise.any():
         return None
-    amplitude = Bins.on_grid(quadratures.frequency, quadratures.amplitude, quadratures.weight, quadratures.resolution)
-    bands = amplitude.merged(log_labels(amplitude.frequency, 5))
-    floor, at_nulls = dataset.floor(bands.frequency), bands.frequency * dataset.delay > 0.9
-    surely = floor * np.exp(-3 * dataset.floor_error(bands.frequency)) / (1 + 3 / np.sqrt(bands.weight))
+    bands = quadratures.amplitude_bands(5)
+    floor, at_nulls = dataset.floor(bands.frequency), bands.frequency * dataset.delay > _FROM_FIRST_NULL
+    surely = floor * np.exp(-_SIGMAS * dataset.floor_error(bands.frequency)) / (1 + _SIGMAS / np.sqrt(bands.weight))
     if not np.any((surely > _PHASE_ONLY * bands.psd) & at_nulls):
         return None
     return bands.frequency, np.maximum(floor - np.minimum.accumulate(bands.psd), 0)

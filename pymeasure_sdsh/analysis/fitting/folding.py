@@ -4,7 +4,6 @@ On a slow timebase a scope keeps every nth sample and filters nothing. The sideb
 ±f as a pair, and stay in the phase. Those of the beat's mirror image land singly, and look like detection noise.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import fft
 
 from pymeasure_sdsh.analysis.bins import gain
 from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum
+from pymeasure_sdsh.analysis.fitting.model import Curve
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 
 _NEGLIGIBLE = 0.003  # of the record's own spectrum
@@ -21,6 +21,7 @@ _MAX_TERMS = 2_000_000  # offsets times orders; a sum of more orders is flat, an
 _GRID = (1 << 14, 1 << 20)  # the fewest and the most points of the sidebands' grid
 _AMPLE_AVERAGES = 4000  # once the fast record has so many, it knows the laser better than the folds are known
 _POINTS_PER_FRINGE = 32
+_PAIRS_SEEN, _IMAGE_SEEN = 0.5, 0.7  # of what was predicted: with less of both, a filter has kept the folds out
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Folds:
     """Of the phase beyond the record's band, in rad²."""
 
 
-def folds(difference: Callable[[np.ndarray], np.ndarray], top: float, delay: float, slow: MeasuredSpectrum) -> Folds:
+def folds(difference: Curve, top: float, delay: float, slow: MeasuredSpectrum) -> Folds:
     """For a beat whose phase has the spectrum `difference`, S_Δφ, up to the offset `top`."""
     sampling, band = slow.sampling, slow.bins.frequency[-1]
     assert sampling
@@ -89,16 +90,17 @@ def with_folding(slow: MeasuredSpectrum, delay: float, fast: FittedSpectrum) -> 
     added = folds(difference, fast.top, delay, slow)
     quadratures = slow.quadratures
     pairs, second_order, image = (
-        np.interp(quadratures.frequency, added.frequency, v) for v in (added.phase, added.amplitude, added.image)
+        np.interp(quadratures.frequency, added.frequency, psd) for psd in (added.phase, added.amplitude, added.image)
     )
-    # The phase less the amplitude is free of the floor and the image, so it shows whether the pairs are there.
-    overlap = quadratures.frequency > max(10 * known.frequency[0], 0.1 * bins.frequency[-1])
     own = difference(quadratures.frequency)
-    residual = (quadratures.phase - quadratures.amplitude - own) / quadratures.phase
-    expected = (pairs - second_order) / quadratures.phase
     if np.mean((pairs + image) / own) < _NEGLIGIBLE:
         return slow
-    if overlap.any() and np.median((residual / expected)[overlap]) < 0.5 and _lacks_image(slow, image):
+    # The phase less the amplitude is free of the floor and the image, so it shows whether the pairs are there. That is
+    # judged in the slow record's last decade, and above the fast one's first, where both have many averages.
+    overlap = quadratures.frequency > max(10 * known.frequency[0], bins.frequency[-1] / 10)
+    seen = (quadratures.phase - quadratures.amplitude - own) / (pairs - second_order)
+    lacks_pairs = overlap.any() and np.median(seen[overlap]) < _PAIRS_SEEN
+    if lacks_pairs and (not image.any() or np.median(quadratures.amplitude / image) < _IMAGE_SEEN):
         return slow
     folded = np.interp(bins.frequency, added.frequency, added.phase + added.image)
     error = folded * np.hypot(_MODEL_ERROR, min(added.variance, 1) / 5)
@@ -110,8 +112,3 @@ def with_folding(slow: MeasuredSpectrum, delay: float, fast: FittedSpectrum) -> 
         bins=replace(bins, folded=folded, noise_error=np.hypot(bins.noise_error, error)).between(0, top),
         quadratures=replace(quadratures, amplitude=floor),
     )
-
-
-def _lacks_image(slow: MeasuredSpectrum, image: np.ndarray) -> bool:
-    assert slow.quadratures and slow.sampling
-    return slow.sampling.iq or bool(np.median(slow.quadratures.amplitude / image) < 0.7) or not image.any()

@@ -14,7 +14,7 @@ from pymeasure_sdsh.analysis.fitting.model import Dataset, DatasetFit, Fit, Floo
 from pymeasure_sdsh.analysis.fitting.refusals import no_fringe
 from pymeasure_sdsh.analysis.fitting.second_path import OtherPath, find_second_path
 from pymeasure_sdsh.analysis.fitting.sidebands import Imbalance, find_imbalance
-from pymeasure_sdsh.analysis.fitting.spurs import disturbed, find_tones, strong_tones
+from pymeasure_sdsh.analysis.fitting.spurs import disturbed, find_tones, strong_tones, without_tones
 from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
 from pymeasure_sdsh.progress import Progress
 
@@ -22,6 +22,7 @@ _STAGE = "Fitting the fringes"
 _CELLS_PER_DECADE, _CELLS_PER_FRINGE = 500, 16  # enough to resolve a resonance of Q = 100, and a null
 _FILLED_NULLS = 2.0  # a floor so many times the amplitude's is filling nulls that are not there
 _FOLDED_FLOOR_ERROR = 0.5  # of log S_ε, where it is what the folds leave of the amplitude's noise
+_LEAST_FLOOR_ERROR = 0.01  # of log S_ε, where a flat floor stands in for one that was fitted over a wider band
 _SAME_DELAY = 0.01  # relative: a fibre's delay drifts far less
 
 
@@ -59,9 +60,14 @@ class FittedSpectrum:
         return float(self.bins.frequency[-1])
 
     @property
+    def dataset(self) -> DatasetFit:
+        """The delay and the floor of `fit`."""
+        return self.fit.datasets[0]
+
+    @property
     def delay(self) -> float:
         """In s, and 0 with no interferometer."""
-        return self.fit.datasets[0].delay
+        return self.dataset.delay
 
     @property
     def shows_fringes(self) -> bool:
@@ -75,10 +81,14 @@ class FittedSpectrum:
 
     def gain(self, frequency: float) -> float:
         """|H|² for a tone."""
-        return float(gain(np.array(frequency), self.delay)) if self.delay else self.fit.datasets[0].given.direct_gain
+        return float(gain(np.array(frequency), self.delay)) if self.delay else self.dataset.given.direct_gain
 
     def shares_delay(self, other: "FittedSpectrum") -> bool:
         return abs(self.delay - other.delay) <= _SAME_DELAY * other.delay
+
+
+def have_one_delay(spectra: list[FittedSpectrum]) -> bool:
+    return all(fitted.shares_delay(spectra[0]) for fitted in spectra)
 
 
 def fit_fringes(measured: MeasuredSpectrum, found: Candidate | None, shape: str, progress: Progress) -> FittedSpectrum:
@@ -132,11 +142,11 @@ def fuse(spectra: list[FittedSpectrum]) -> Fit:
         return spectra[0].fit
     datasets = []
     for fitted in spectra:
-        own = fitted.fit.datasets[0]
-        cells, floor = own.given.bins.between(0, fitted.top), own.given.floor
+        own = fitted.dataset
+        cells, floor = own.bins.between(0, fitted.top), own.given.floor
         if fitted.top < fitted.measured.bins.frequency[-1]:  # the nulls that fixed the floor may lie beyond
             level, error = own.floor(cells.frequency).mean(), own.floor_error(cells.frequency).mean()
-            floor = FloorPrior(float(level), max(error, 0.01))
+            floor = FloorPrior(float(level), max(error, _LEAST_FLOOR_ERROR))
         datasets.append(
             replace(own.given, bins=cells, delay=own.delay or None, prior_error=own.delay_error, floor=floor)
         )
@@ -146,10 +156,8 @@ def fuse(spectra: list[FittedSpectrum]) -> Fit:
 def _dataset(
     measured: MeasuredSpectrum, tones: list[Tone], delay: float | None, error: float, floor: FloorPrior
 ) -> Dataset:
-    bins = measured.bins[~disturbed(measured.bins.frequency, tones)]
-    return Dataset(
-        bins.cells(delay, _CELLS_PER_DECADE, _CELLS_PER_FRINGE), delay, error, floor, measured.direct_gain or 1.0
-    )
+    cells = without_tones(measured.bins, tones).cells(delay, _CELLS_PER_DECADE, _CELLS_PER_FRINGE)
+    return Dataset(cells, delay, error, floor, measured.direct_gain or 1.0)
 
 
 def _from_known(measured: MeasuredSpectrum, known: KnownFringes) -> FittedSpectrum:
@@ -179,8 +187,7 @@ def _from_stated_delay(measured: MeasuredSpectrum, tones: list[Tone]) -> tuple[F
     fit = likelihood.fit([_dataset(measured, tones, measured.stated_delay, HELD, floor)])
     last = measured.bins.frequency[-1:]
     filled = known_floor is not None and fit.datasets[0].floor(last)[0] > _FILLED_NULLS * known_floor.guess
-    bins = measured.bins[~disturbed(measured.bins.frequency, tones)]
-    contradicted = makes_absent_nulls(bins, floor, measured.stated_delay, filled)
+    contradicted = makes_absent_nulls(without_tones(measured.bins, tones), floor, measured.stated_delay, filled)
     return fit, DelaySource.CONTRADICTED if contradicted else DelaySource.STATED
 
 
@@ -191,7 +198,6 @@ def _with_all_tones_left_out(measured: MeasuredSpectrum, fit: Fit, tones: list[T
         before, tones = disturbed(frequency, tones), find_tones(measured, fit)
         if np.array_equal(before, disturbed(frequency, tones)):
             break
-        fit = likelihood.fit(
-            [_dataset(measured, tones, first.delay or None, first.given.prior_error, first.given.floor)], fit
-        )
+        dataset = _dataset(measured, tones, first.delay or None, first.given.prior_error, first.given.floor)
+        fit = likelihood.fit([dataset], fit)
     return fit, tones

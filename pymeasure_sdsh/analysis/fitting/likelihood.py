@@ -22,6 +22,9 @@ _OUTLIER = 36.0
 """Beyond this deviance a bin's pull fades, so that a feature too sharp for the splines cannot drag the delay."""
 _MAX_STEP = 8.0  # in any logarithm: the linearised problem says nothing so far away
 _CONVERGED = 0.02  # a step that gains less log likelihood is a fifth of a standard deviation long
+_REFINE_SIGMAS, _LONG_TAIL = 4.5, 7  # a fine spline's score must pass so many; a few averages scatter further still
+_BENDS, _TWISTS = (0.2, 5e3), (0.3, 2e5)  # the weights of the second and the third differences are sought within these
+_NEARLY_ALL = 0.9  # of the band: an earlier fit that reaches so far is a better start than a first guess
 _STIFFNESS_EVIDENCE = 0.3  # the gain in log marginal likelihood for which the prior's stiffness is changed
 
 Stiffness = tuple[float, float]
@@ -52,7 +55,7 @@ def _refined(current: Fit) -> Basis:
     """Add the few splines of each level along which the likelihood rises most, and by five sigma or so."""
     terms = []
     for fitted in current.datasets:
-        bins = fitted.given.bins
+        bins = fitted.bins
         signal = current.signal(fitted, bins)
         weight, expected = trusted(bins.weight), signal + fitted.noise(bins)
         share = signal / expected
@@ -63,7 +66,7 @@ def _refined(current: Fit) -> Basis:
         design = basis.level(frequency, level)
         slope = np.bincount(design.columns.ravel(), (design.values * score).ravel(), design.size)
         variance = np.bincount(design.columns.ravel(), (design.values**2 * information).ravel(), design.size)
-        strength = np.abs(slope) / (4.5 * np.sqrt(variance) + 7)  # the 7 allows for the long tail of a few averages
+        strength = np.abs(slope) / (_REFINE_SIGMAS * np.sqrt(variance) + _LONG_TAIL)
         strength[list(basis.detail[level])] = 0
         wanted = np.argsort(-strength)[: min(np.count_nonzero(strength > 1), _AT_ONCE)]
         basis = basis.refined(level, wanted) if wanted.size else basis
@@ -253,7 +256,8 @@ class _Problem:
         for _ in range(20):
             bend, twist = stiffness
             moves = [(bend * 4, twist), (bend / 4, twist), (bend, twist * 4), (bend, twist / 4)]
-            best = max((trial for trial in moves if 0.2 < trial[0] < 5e3 and 0.3 < trial[1] < 2e5), key=evidence)
+            trials = [(a, b) for a, b in moves if _BENDS[0] < a < _BENDS[1] and _TWISTS[0] < b < _TWISTS[1]]
+            best = max(trials, key=evidence)
             if evidence(best) < evidence(stiffness) + _STIFFNESS_EVIDENCE:
                 break
             stiffness = best
@@ -263,7 +267,7 @@ class _Problem:
 def _covers(old: Basis, new: Basis) -> bool:
     """Whether a curve on the `old` basis is a good start over all of the `new` one."""
     old_top, new_top = (10 ** (basis.low + basis.step * basis.intervals) for basis in (old, new))
-    return old.low <= new.low + 1e-9 and old_top >= 0.9 * new_top
+    return old.low <= new.low + 1e-9 and old_top >= _NEARLY_ALL * new_top
 
 
 def _whitened(matrix: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,19 @@
 """The fitted model of the measurement: S_Δφ = |H|² S_φ + S_ε, for one laser behind one or several delays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, Bins, by_frequency
 from pymeasure_sdsh.analysis.splines import Basis, splines
 
-TILT_INTERVALS = 10
+_TILT_INTERVALS = 10
+_TILT_SLOPE, _TILT_BEND = 0.7, 0.15  # the prior's standard deviations of the first and second differences of log S_ε
 _SYSTEMATIC = 0.003  # no bin is trusted to better than this share, however long the record
+
+Curve = Callable[[np.ndarray], np.ndarray]
+"""A function of offsets in Hz, such as S_φ in rad²/Hz."""
 
 
 def trusted(weight: np.ndarray) -> np.ndarray:
@@ -39,7 +44,7 @@ class FloorPrior:
             return np.ones((frequency.size, 1))
         pole, top = self.tilt
         position = (np.log1p(frequency / pole) / np.log1p(top / pole) + frequency / top) / 2
-        return splines(position, TILT_INTERVALS).toarray()
+        return splines(position, _TILT_INTERVALS).toarray()
 
     def template(self, frequency: np.ndarray) -> np.ndarray | float:
         return np.interp(frequency, *self.measured) / self.measured[1].min() if self.measured else 1.0
@@ -47,11 +52,10 @@ class FloorPrior:
     def precision(self) -> np.ndarray:
         if not self.tilt:
             return np.array([[self.prior_error**-2]])
-        size = TILT_INTERVALS + 3
+        size = _TILT_INTERVALS + 3
         slope, bend = np.diff(np.eye(size), axis=0), np.diff(np.eye(size), 2, axis=0)
-        return (
-            np.eye(size) / (size * max(self.prior_error, 2) ** 2) + slope.T @ slope / 0.7**2 + bend.T @ bend / 0.15**2
-        )
+        level = np.eye(size) / (size * max(self.prior_error, 2) ** 2)
+        return level + slope.T @ slope / _TILT_SLOPE**2 + bend.T @ bend / _TILT_BEND**2
 
 
 @dataclass(frozen=True)
@@ -80,9 +84,14 @@ class DatasetFit:
     floor_covariance: np.ndarray
 
     @property
+    def bins(self) -> Bins:
+        """Those that were fitted."""
+        return self.given.bins
+
+    @property
     def has_floor(self) -> bool:
         """Whether anything is known of the floor."""
-        return not self.given.floor.unknown or bool(self.given.bins.detector_noise.any())
+        return not self.given.floor.unknown or bool(self.bins.detector_noise.any())
 
     def floor(self, frequency: np.ndarray) -> np.ndarray:
         floor = self.given.floor
@@ -111,10 +120,8 @@ class DatasetFit:
 
     def floor_in_a_null(self, frequency: np.ndarray) -> np.ndarray:
         """As `effective_floor`, for the hundred or so averages with which a null is seen."""
-        bins = self.given.bins
-        return self.floor(frequency) + np.interp(
-            frequency, bins.frequency, 0.1 * bins.detector_noise + bins.background + bins.folded
-        )
+        others = 0.1 * self.bins.detector_noise + self.bins.background + self.bins.folded
+        return self.floor(frequency) + np.interp(frequency, self.bins.frequency, others)
 
 
 @dataclass(frozen=True)
@@ -180,10 +187,15 @@ class Fit:
         """The model of `bins.psd`."""
         return self.signal(dataset, bins) + dataset.noise(bins)
 
+    def laser_share(self, dataset: DatasetFit, bins: Bins) -> np.ndarray:
+        """The laser's share of the model of `bins.psd`."""
+        signal = self.signal(dataset, bins)
+        return signal / (signal + dataset.noise(bins))
+
     def visible_fringes(self) -> int:
         """How many fringes of the first dataset stand out of its floor."""
         dataset = self.datasets[0]
-        last = min(int(dataset.given.bins.frequency[-1] * dataset.delay), 100_000)
+        last = min(int(dataset.bins.frequency[-1] * dataset.delay), 100_000)
         poles = np.arange(1, last + 1) / dataset.delay
         return int(np.count_nonzero(4 * self.laser(poles) > dataset.floor_in_a_null(poles)))
 
@@ -191,10 +203,9 @@ class Fit:
         """From the bins of all datasets, each up to its offset in `tops` if those are given."""
         parts = []
         for index, dataset in enumerate(self.datasets):
-            bins = dataset.given.bins.between(0, tops[index] if tops else np.inf)
+            bins = dataset.bins.between(0, tops[index] if tops else np.inf)
             signal, noise, weight = self.signal(dataset, bins), dataset.noise(bins), trusted(bins.weight)
             laser, information = (bins.psd - noise) / dataset.gain(bins), weight * (signal / (signal + noise)) ** 2
             floor_error = dataset.noise_error(bins) / signal
-            parts.append([bins.frequency, laser, weight, information, floor_error, bins.noise_error / signal])
-        table = np.concatenate(parts, axis=1)
-        return Estimates(*table[:, np.argsort(table[0], kind="stable")])
+            parts.append(np.stack([bins.frequency, laser, weight, information, floor_error, bins.noise_error / signal]))
+        return Estimates(*by_frequency(parts))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.fitting.delay import best_guess
 from pymeasure_sdsh.analysis.fitting.evidence import describe, is_possible
@@ -15,7 +14,8 @@ from pymeasure_sdsh.units import si
 _STATE = 'state its delay, as in `delay="2.67us"` or `delay="530m"`, or use a longer fibre'
 _DIRECT_SLOPE = -1.6  # a free laser's S_φ falls as 1 / f² or faster, and S_Δφ has two powers of f more
 _ABOVE_LOWEST = 2.0  # bands below so many times the lowest may be floor
-_LEAST_AVERAGES = 8
+_LEAST_AVERAGES = 8  # a band of fewer may scatter by that factor
+_LEAST_BANDS = 3  # for a median of slopes
 
 
 def no_fringe(measured: MeasuredSpectrum) -> AnalysisError:
@@ -81,16 +81,16 @@ def _is_all_floor(measured: MeasuredSpectrum) -> bool:
         return False
     bins = measured.bins
     ratio = replace(bins, psd=bins.psd / np.interp(bins.frequency, quadratures.frequency, quadratures.amplitude))
-    bands = ratio.merged(log_labels(bins.frequency, 3))
+    bands = ratio.bands(3)
     return bool(np.all(bands.psd[bands.weight >= _LEAST_AVERAGES] < _ABOVE_LOWEST))
 
 
 def _falls_as_a_free_laser(measured: MeasuredSpectrum) -> bool:
     """By the median slope above the floor, which no bump moves."""
-    bands = measured.bins.merged(log_labels(measured.bins.frequency, 5))
+    bands = measured.bins.bands(5)
     bands = bands[(bands.weight >= _LEAST_AVERAGES) & (bands.psd > 0)]
     bands = bands[bands.psd > _ABOVE_LOWEST * bands.psd.min(initial=np.inf)]
-    if len(bands) < 3:
+    if len(bands) < _LEAST_BANDS:
         return False
     first, second = np.triu_indices(len(bands), 1)
     rises, runs = (np.log(values[second] / values[first]) for values in (bands.psd, bands.frequency))
