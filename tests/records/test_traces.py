@@ -113,7 +113,8 @@ def test_a_faulty_trace_is_refused_by_its_cause(tmp_path, text, cause):
         read(tmp_path, text)
 
 
-DAMAGES = ["{0},x{1}", "{0}x,{1}", "error,{1}", "#VALUE!,{1}", ",{1}", "{0}", "{0},{1},12", "{0};{1}x", "{0},oops"]
+DAMAGES = ["{0},x{1}", "{0},oops", "{0}", "{0},{1},12", "{0};{1}"]
+DAMAGES += ["{0}x,{1}", "error,{1}", "#VALUE!,{1}", ",{1}", "NaN,{1}"]
 
 
 @pytest.mark.parametrize("heading", ["", "Frequency (Hz),Level (dBm)\n"])

@@ -1,5 +1,6 @@
 """The blocks of numbers in an exported trace. A file may hold several, and a row may have units between its cells."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -91,8 +92,8 @@ def refuse_damaged_ends(table: Table, axis: int) -> None:
 def _is_sound(table: Table, rows: list[list[str]]) -> bool:
     """Whether the first of the rows is a sound one. Levels may be empty, where a trace ends early."""
     row = rows[0]
-    first, *others = cells.pick(row, table.places)
-    readable = all(cells.number(cell, table.decimal) is not None for cell in (first, *filter(None, others)))
+    first, *others = (cells.number(cell or "nan", table.decimal) for cell in cells.pick(row, table.places))
+    readable = first is not None and math.isfinite(first) and None not in others
     # One number too many is a fault, unless the next row has it too.
     too_wide = [cells.is_number(cells.pick(each, [max(table.places) + 1])[0]) for each in rows[:2]]
     return len(row) > 1 and readable and (not too_wide[0] or any(too_wide[1:]))
