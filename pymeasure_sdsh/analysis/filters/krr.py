@@ -24,6 +24,7 @@ _LOGARITHMIC = (
 )
 _GAP = 0.4  # of a bin's width: a wider space between two is no rounding of their merged edges
 _TREND_KNOTS = 6  # a decade
+_ASTRAY = 10  # decades beyond every target: a curve is held there, so that it gives a warning and no overflow
 _KERNEL_ROUNDING = 1e-14  # what is left of the kernel below this is rounding error
 
 
@@ -57,7 +58,8 @@ def train(fit: Fit, settings: Settings, top: float, progress: Progress) -> Regre
     features = _features(np.concatenate([frequency, grid]) / search.length_scale.m_as("Hz"))
     known, wanted = np.split(features, [frequency.size])
     learnt = wanted @ _weights(known.T @ known, target @ known, np.array([search.regularization]))[:, 0]  # Eq. 11
-    return Regression(low, high, lambda at: 10 ** (np.interp(at, grid, learnt) + trend(at)) * fit.detail(at), search)
+    curve = tabulated(grid, learnt, target)
+    return Regression(low, high, lambda at: 10 ** (curve(at) + trend(at)) * fit.detail(at), search)
 
 
 def first_pole(fit: Fit) -> float:
@@ -102,6 +104,12 @@ def grid_search(
         regularization=float(ridges[column]),
         excluded=quantity(excluded, "Hz"),
     )
+
+
+def tabulated(grid: np.ndarray, learnt: np.ndarray, target: np.ndarray) -> Curve:
+    """The curve through the values `learnt` on a `grid` in Hz. With a tiny λ they may stray far from `target`."""
+    values = np.clip(learnt, target.min() - _ASTRAY, target.max() + _ASTRAY)
+    return lambda at: np.interp(at, grid, values)
 
 
 def gaps(frequency: np.ndarray, width: np.ndarray, top: float) -> np.ndarray:

@@ -68,8 +68,8 @@ def train(
     model = KernelRidge(alpha=search.regularization, kernel="rbf", gamma=0.5)  # Eq. 8, for offsets in units of σ
     model.fit(samples[:, None] / sigma, target)  # Eq. 10
     grid = np.linspace(low, high, krr.TABLE_POINTS)
-    learnt = model.predict(grid[:, None] / sigma)  # Eq. 11
-    return krr.Regression(low, high, lambda at: unit * 10 ** np.interp(at, grid, learnt), search)
+    learnt = krr.tabulated(grid, model.predict(grid[:, None] / sigma), target)  # Eq. 11
+    return krr.Regression(low, high, lambda at: unit * 10 ** learnt(at), search)
 
 
 def with_inv_below(spectrum: Spectrum, low: float) -> Spectrum:
