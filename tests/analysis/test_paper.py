@@ -129,3 +129,8 @@ def test_a_trace_is_refused():
 def test_inv_may_not_reach_a_pole():
     with pytest.raises(InputError, match="below the first pole, at 400 kHz"):
         Beat(samples=1 << 18).analyze(krr_min_frequency="1 MHz", **PAPER)
+
+
+def test_a_regularization_that_rounding_would_swamp_is_refused():
+    with pytest.raises(InputError, match="at least 1e-11"):
+        Beat(samples=1 << 18).analyze(regularizations=[1e-14, 1e-3], **PAPER)
