@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymeasure_sdsh.analysis.codes import Code
 from pymeasure_sdsh.analysis.filters import krr
 from pymeasure_sdsh.analysis.filters.extent import LEAST_ROWS, above_threshold, below_floor, supported_band
 from pymeasure_sdsh.analysis.filters.rows import fused_rows, with_intervals
@@ -12,6 +13,7 @@ from pymeasure_sdsh.analysis.fitting.fringes import FittedSpectrum, have_one_del
 from pymeasure_sdsh.analysis.fitting.model import Fit
 from pymeasure_sdsh.analysis.result import NoiseTerm, Spectrum
 from pymeasure_sdsh.analysis.settings import Settings
+from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.units import si
 
@@ -54,6 +56,12 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         return joint
 
     rows = fused_rows(spectra, fit, model)
+    if rows.averages.sum() < _LEAST_AVERAGES:
+        raise AnalysisError(
+            f"The whole spectrum holds only {rows.averages.sum():.0f} independent averages, which may be nothing but "
+            "scatter. Record for longer, or average more sweeps of a trace.",
+            code=Code.TOO_SHORT,
+        )
     rows = rows[(rows.frequency >= low * (1 - _ROUNDING)) & (rows.frequency <= high * (1 + _ROUNDING))]
     if rows.frequency.size < LEAST_ROWS or rows.averages.sum() < _LEAST_AVERAGES:
         raise below_floor(
