@@ -172,7 +172,8 @@ class Fit:
         """Spectra S_φ that the data allow, a row each, and the same on every call."""
         values, vectors = np.linalg.eigh(self.covariance)
         normal = np.random.default_rng(0).standard_normal((values.size, count))
-        steps = vectors * np.sqrt(np.maximum(values, 0)) @ normal
+        # The symmetric root is unique, whereas rounding decides the sign of each eigenvector.
+        steps = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ normal
         return np.exp(self.basis.design(frequency) @ (self.coefficients[:, None] + steps)).T
 
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
