@@ -108,7 +108,7 @@ class Bins:
         return type(self)(**columns)
 
 
-def gain(frequency: np.ndarray, delay: float, contrast: np.ndarray | float = 1.0) -> np.ndarray:
+def gain(frequency: np.ndarray, delay: np.ndarray | float, contrast: np.ndarray | float = 1.0) -> np.ndarray:
     """|H|² = 4 sin²(π f τ) of the paper's Eq. 5, with its nulls filled where the `contrast` is below one."""
     return 2 * (1 - contrast) + 4 * contrast * np.sin(np.pi * frequency * delay) ** 2
 

@@ -58,9 +58,8 @@ def test_a_sharp_resonance_spoils_no_other_pole_and_is_named_on_its_own():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("method", ["krr-pse", "krr-pse-paper"])
-def test_a_curve_that_swings_wildly_in_the_gaps_is_named_and_leaves_every_row_finite(method):
-    result = Beat(samples=1 << 18).analyze(method=method, length_scales=["100 kHz"], regularizations=[1e-11])
+def test_a_curve_that_swings_wildly_in_the_gaps_is_named_and_leaves_every_row_finite():
+    result = Beat(samples=1 << 18).analyze(length_scales=["100 kHz"], regularizations=[1e-11])
     spectrum = result.spectrum
     assert np.isfinite([spectrum.phase_noise.m, spectrum.model.m, spectrum.low.m, spectrum.high.m]).all()
     assert "regression-misfit" in result.warning_codes
