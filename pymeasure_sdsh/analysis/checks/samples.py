@@ -18,7 +18,7 @@ from pymeasure_sdsh.units import si
 MAX_CLIPPED = 1e-3
 """The share of samples that may lie at the rails. So few are peaks of the noise, and harmless."""
 _RATE_TOLERANCE = 1e-4  # relative; files round their rates by less
-_MAX_FADING_DB = 3.0
+_MAX_FADING_DB = 3.0  # the floor then changes twofold
 _MAX_LINE_ERROR = 0.03  # in the phase's gain: 0.25 dB
 _LINE_SIGMAS, _LEAST_STRETCHES = 6, 8
 

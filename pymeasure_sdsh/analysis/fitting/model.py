@@ -200,11 +200,11 @@ class Fit:
         poles = np.arange(1, last + 1) / dataset.delay
         return int(np.count_nonzero(4 * self.laser(poles) > dataset.floor_in_a_null(poles)))
 
-    def estimates(self, tops: list[float] | None = None) -> Estimates:
-        """From the bins of all datasets, each up to its offset in `tops` if those are given."""
+    def estimates(self, tops: list[float]) -> Estimates:
+        """From the bins of all datasets, each up to its offset in `tops`."""
         parts = []
-        for index, dataset in enumerate(self.datasets):
-            bins = dataset.bins.between(0, tops[index] if tops else np.inf)
+        for dataset, top in zip(self.datasets, tops, strict=True):
+            bins = dataset.bins.between(0, top)
             signal, noise, weight = self.signal(dataset, bins), dataset.noise(bins), trusted(bins.weight)
             laser, information = (bins.psd - noise) / dataset.gain(bins), weight * (signal / (signal + noise)) ** 2
             floor_error = dataset.noise_error(bins) / signal
