@@ -131,6 +131,7 @@ def test_inv_may_not_reach_a_pole():
         Beat(samples=1 << 18).analyze(krr_min_frequency="1 MHz", **PAPER)
 
 
-def test_a_regularization_that_rounding_would_swamp_is_refused():
-    with pytest.raises(InputError, match="at least 1e-11"):
-        Beat(samples=1 << 18).analyze(regularizations=[1e-14, 1e-3], **PAPER)
+def test_a_regularization_that_rounding_would_swamp_is_raised():
+    result = Beat(samples=1 << 18).analyze(regularizations=[1e-14, 1e-3], **PAPER)
+    assert list(result.cross_validation.regularizations) == [1e-11, 1e-3]
+    assert any("raised to 1e-11" in note for note in result.notes)

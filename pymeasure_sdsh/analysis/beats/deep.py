@@ -14,7 +14,7 @@ from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records import Channel
 
 _PIECES, _PIECE = 8, 1 << 21  # the sample, which gives each of the highest rows 6000 averages
-_DEEP = 3 * _PIECES * _PIECE  # samples: in a shorter record, the sample costs what the narrow band saves
+_DEEP = 3  # times the sample: in a shorter record, it costs what the narrow band saves
 _WIDE_RATE = 0.1  # of the sample rate: a band that needs less is cheap as it is
 _FRINGE_MEAN = 0.48  # of its peak: the laser's part averages a half, and the rest is margin
 _SAMPLED_ABOVE = 1 / 5  # of the band: the last octave of rows may come from the sample, if it lies above this
@@ -29,7 +29,7 @@ def accumulate_above_threshold(
 
     The offsets beyond serve the floor, the spurs, the diagnostics and the last rows, for which a sample is plenty.
     """
-    if channel.samples < _DEEP or demodulator.rate < _WIDE_RATE * beat.rate or beat.iq:
+    if channel.samples < _DEEP * _PIECES * _PIECE or demodulator.rate < _WIDE_RATE * beat.rate or beat.iq:
         return accumulate([channel], demodulator, progress)
 
     def read(piece: int, start: int, stop: int) -> np.ndarray:

@@ -19,9 +19,7 @@ TABLE_POINTS = 2000
 """The model is read from a table, with 25 points in the shortest σ of our own grid."""
 _LEAST_AVERAGES = 15  # in a training sample, so that its logarithm is nearly Gaussian
 _SHORT_SAMPLE = 0.25  # of those averages: a sample with still fewer is dropped
-_LOGARITHMIC = (
-    0.4  # the share of the samples that is spread evenly in log f, so that the first of many fringes has some
-)
+_LOGARITHMIC = 0.4  # the share of the samples spread evenly in log f, so that the first of many fringes has some
 _GAP = 0.4  # of a bin's width: a wider space between two is no rounding of their merged edges
 _TREND_KNOTS = 6  # a decade
 _ASTRAY = 10  # decades beyond every target: a curve is held there, so that it gives a warning and no overflow

@@ -24,7 +24,7 @@ from pymeasure_sdsh.units import quantity, si
 _AVERAGES = 200  # in a bin: with far fewer, the floor's own scatter passes the threshold
 _BINS_PER_FRINGE = 16  # with fewer, the bins fill the nulls
 _WHOLE = 0.6  # of the common width: a narrower bin was cut short by a tone or by the end of the band
-_LEAST_RIDGE = 1e-11  # ten times the rounding error of a kernel matrix of 4000 samples, the most that can be asked for
+LEAST_RIDGE = 1e-11  # ten times the rounding error of a kernel matrix of 4000 samples, the most that can be asked for
 _DENSITY = "rad**2/Hz"
 
 
@@ -45,11 +45,6 @@ def train(
             f"`krr_min_frequency` must lie below the first pole, at {si(pole, 'Hz', 3)}: the published method uses "
             "INV below it, which has a spike at each pole. Lower it, or leave it out."
         )
-    if any(ridge < _LEAST_RIDGE for ridge in settings.regularizations):
-        raise InputError(
-            f"`regularizations` must be at least {_LEAST_RIDGE:g} for the published method: a smaller one may be lost "
-            "in the rounding of the kernel matrix, which then has no inverse."
-        )
     parts = []
     for bins, dataset in zip(at_one_resolution(spectra, pole, low, top), fit.datasets, strict=True):
         floor, gain = dataset.noise(bins), dataset.gain(bins)
@@ -67,6 +62,7 @@ def train(
     unit = 10 ** np.log10(inverse[chosen]).mean()
     target = np.log10(inverse[chosen] / unit)
 
+    settings = replace(settings, regularizations=[max(ridge, LEAST_RIDGE) for ridge in settings.regularizations])
     scales, excluded = krr.length_scales(fit, settings, high - low), krr.gaps(frequency, width, high)
     search = krr.grid_search(samples, target, scales, excluded, settings, progress)  # Eq. 12
 

@@ -74,7 +74,7 @@ def equalize_spectra(spectra: list[FittedSpectrum], fit: Fit, settings: Settings
         from pymeasure_sdsh.analysis.filters import paper
 
         spectrum = paper.with_inv_below(spectrum, regression.low if regression else np.inf)
-    notes = (*_notes_on_data(spectra, rows.frequency[-1]), *_notes_on_method(spectra, settings.method, regression))
+    notes = (*_notes_on_data(spectra, rows.frequency[-1]), *_notes_on_method(spectra, settings, regression))
     return Filtered(spectrum, rows.budget, rows.not_subtracted, regression, fit_top, notes)
 
 
@@ -113,8 +113,10 @@ def _notes_on_data(spectra: list[FittedSpectrum], top: float) -> Iterator[str]:
             )
 
 
-def _notes_on_method(spectra: list[FittedSpectrum], method: str, regression: krr.Regression | None) -> Iterator[str]:
-    has_poles = any(fitted.delay for fitted in spectra)
+def _notes_on_method(
+    spectra: list[FittedSpectrum], settings: Settings, regression: krr.Regression | None
+) -> Iterator[str]:
+    method, has_poles = settings.method, any(fitted.delay for fitted in spectra)
     if method == "inv" and has_poles:
         yield "INV has spikes at the poles that are not the laser's: those rows are marked as bridged."
     if method == "krr-pse" and has_poles and not regression:
@@ -127,3 +129,5 @@ def _notes_on_method(spectra: list[FittedSpectrum], method: str, regression: krr
         yield "Too little lies above the SNR threshold to train on, so INV is the model, up to the first fringe."
     elif not have_one_delay(spectra):
         yield "The published method has one delay. Here its training samples are drawn from all the delays."
+    if regression and min(settings.regularizations, default=np.inf) < (least := regression.search.regularizations[0]):
+        yield f"`regularizations` were raised to {least:g}: a smaller one is lost in the rounding of the kernel matrix."

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from pymeasure_sdsh.analysis.bins import Bins, gain, log_labels
+from pymeasure_sdsh.analysis.bins import gain
 from pymeasure_sdsh.analysis.measured import Excerpt, MeasuredSpectrum, Quadratures
 from pymeasure_sdsh.analysis.regression import complex_slope
 
@@ -89,8 +89,7 @@ def _path_in(excerpt: Excerpt, quadratures: Quadratures, delay: float) -> OtherP
 
 
 def _amplitude_is_noisy(quadratures: Quadratures) -> bool:
-    bins = Bins.on_grid(quadratures.frequency, quadratures.amplitude, quadratures.weight, quadratures.resolution)
-    bands = bins.merged(log_labels(bins.frequency, 5))
+    bands = quadratures.amplitude_bands(5)
     surely = bands.psd / (1 + 4 / np.sqrt(bands.weight))
     return int(np.count_nonzero(surely > _LEAST_EXCESS * quadratures.floor())) >= _LEAST_BANDS
 
