@@ -6,10 +6,11 @@ import numpy as np
 
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.traces.codes import Code
-from pymeasure_sdsh.analysis.traces.equivalent import averaging_doubt, may_miss_carrier, reads_extremes, wander_doubt
+from pymeasure_sdsh.analysis.traces.equivalent import averaging_error, may_miss_carrier, wander_loss
 from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
 from pymeasure_sdsh.analysis.traces.peak import scatter
-from pymeasure_sdsh.analysis.traces.spans import Source
+from pymeasure_sdsh.analysis.traces.points import means_by
+from pymeasure_sdsh.analysis.traces.spans import FEWEST_POINTS, Source
 from pymeasure_sdsh.analysis.wording import DB
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.notices import Notice
@@ -17,15 +18,17 @@ from pymeasure_sdsh.records.trace import Detector
 from pymeasure_sdsh.units import si
 
 _AVERAGING_MATTERS_DB = 0.5
+_MOST_OFFSETS = 0.9  # the averaging is judged by this share of them, so that the fit's loose ends do not decide
 _MISFIT_DB = 1.0  # of a block of points, or of the line's whole power
 _SIGMAS = 5.0
 _BLOCKS = (4, 32)  # in resolutions: the short ones show wrong fringes, and the long ones a wrong level
 _MISFIT_SHARE = 0.02  # of the blocks: fewer are spurs too weak to be found
+_WINGS = 10  # line widths: a span that ends sooner holds little but the core
 
 
 def of_source(source: Source) -> Iterator[Notice]:
     trace = source.trace
-    if reads_extremes(source):
+    if source.reads_extremes:
         low = trace.detector == Detector.MINIMUM
         what = "holds the extremes of several sweeps" if trace.hold else f"was taken with a {trace.detector} detector"
         yield Notice(
@@ -53,19 +56,20 @@ def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[N
             Code.CARRIER_MISSED,
         )
     frequency = np.concatenate([spectrum.bins.frequency for spectrum in spectra])
-    if (doubt := DB * float(np.quantile(np.abs(averaging_doubt(found, frequency)), 0.9))) > _AVERAGING_MATTERS_DB:
+    difference = DB * np.quantile(np.abs(averaging_error(found, frequency)), _MOST_OFFSETS)
+    if difference > _AVERAGING_MATTERS_DB:
         yield Notice(
             "The file does not say whether power or decibels were averaged. Power was assumed; if it was decibels, "
-            f"the spectrum is up to {doubt:.1f} dB higher, and the intervals allow for that. State "
+            f"the spectrum is up to {difference:.1f} dB higher, and the intervals allow for that. State "
             '`averaging="power"` or `averaging="log"`.',
             Code.AVERAGING_UNKNOWN,
         )
-    if (doubt := DB * wander_doubt(found, np.sort(frequency))) > _AVERAGING_MATTERS_DB:
+    if (loss := DB * wander_loss(found, np.sort(frequency))) > _AVERAGING_MATTERS_DB:
         unknown = found.if_logarithmic is not None
         yield Notice(
             "The line may wander, and averaging decibels loses some of such a line's power. "
             + ("If decibels were averaged, which the file does not say, the" if unknown else "The")
-            + f" spectrum may read {doubt:.1f} dB high, as the intervals allow, and more if the line drifted. Average "
+            + f" spectrum may read {loss:.1f} dB high, as the intervals allow, and more if the line drifted. Average "
             'the power, and state `averaging="power"`.',
             Code.WANDER,
         )
@@ -73,29 +77,25 @@ def of_fit(found: Interpretation, spectra: list[MeasuredSpectrum]) -> Iterator[N
 
 def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
     """Whether the line shape describes span `index`."""
-    points, shape, offset = found.points[index], found.fit.shapes()[index], found.fit.offsets(index)
+    points, shape, offset = found.points[index], found.fit.shapes[index], found.fit.offsets(index)
     span, kept = points.span, points.weight > 0
     cure = "Check for a filter near the beat, a second path, a drifting line, or traces of different benches."
     whole = DB * np.log(points.power[kept].sum() / shape.total[kept].sum())
-    lone = span.source.skips and span.source.peak.lone
-    if not lone and abs(whole) > _MISFIT_DB + _SIGMAS * DB * _scatter_of_sum(
-        points.variance, shape.total - shape.steady, shape.total
-    ):
+    whole_error = DB * np.sqrt(points.variance) * np.linalg.norm(shape.total - shape.steady) / shape.total.sum()
+    if not span.source.may_miss_top and abs(whole) > _MISFIT_DB + _SIGMAS * whole_error:
         yield Notice(
             f"The fitted line's power is {abs(whole):.1f} dB off the trace's, and the spectrum may be too. {cure}",
             Code.MISFIT,
         )
         return
-    noise = kept & (shape.steady < 0.1 * shape.total)
-    if noise.sum() < 20:
+    noise = kept & shape.is_noise
+    if noise.sum() < FEWEST_POINTS:
         return
     ratio = points.ratio(shape.total)[noise]
-    spread = scatter(ratio, round(1.5 * span.resolution / span.step))
+    spread = scatter(ratio, round(span.independent))
     for length in _BLOCKS:
-        labels = np.unique(np.floor(offset[noise] / (length * span.resolution)), return_inverse=True)[1]
-        count = np.bincount(labels)
-        level, centre = np.log(np.bincount(labels, ratio) / count), np.bincount(labels, np.abs(offset[noise])) / count
-        error = spread * np.sqrt(np.minimum(1.5 * span.resolution / span.step / count, 1))
+        count, mean, centre = means_by(offset[noise] // (length * span.resolution), ratio, np.abs(offset[noise]))
+        level, error = np.log(mean), spread * np.sqrt(np.minimum(span.independent / count, 1))
         off = (np.abs(level) > _MISFIT_DB / DB) & (np.abs(level) > _SIGMAS * error)
         if off.sum() > max(_MISFIT_SHARE * off.size, 1):
             low, high = float(centre[off].min()), float(centre[off].max())
@@ -112,7 +112,7 @@ def undetermined(found: Interpretation) -> AnalysisError:
     span, delay = max((each.span for each in found.points), key=lambda span: span.reach), found.fit.delay
     if delay and span.reach * delay < 1:
         cause = f"its sidebands cannot be told from the floor. Widen the span past the null at {si(1 / delay, 'Hz', 2)}"
-    elif span.reach < 10 * span.source.peak.width:
+    elif span.reach < _WINGS * span.source.peak.width:
         cause = "the line's core fills the span. Widen the span into the wings"
     else:
         cause = "it scatters too much, or its wings lie in the floor. Average longer, or raise the beat's power"
@@ -125,7 +125,3 @@ def unused(source: Source) -> Notice:
         "Its span or its RBW does not suit this line.",
         Code.UNUSED,
     )
-
-
-def _scatter_of_sum(variance: float, noise: np.ndarray, total: np.ndarray) -> float:
-    return float(np.sqrt(variance * (noise @ noise)) / total.sum())

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from pymeasure_sdsh.analysis.bins import Bins, gain
-from pymeasure_sdsh.analysis.measured import DelaySource, KnownFringes, MeasuredSpectrum, Tone
+from pymeasure_sdsh.analysis.measured import KnownFringes, MeasuredSpectrum
 from pymeasure_sdsh.analysis.traces.interpretation import Interpretation, without_spurs
 from pymeasure_sdsh.analysis.traces.lineshape import Own
-from pymeasure_sdsh.analysis.traces.spans import Source
-from pymeasure_sdsh.records.trace import Averaging, Detector
+from pymeasure_sdsh.analysis.traces.points import means_by
+from pymeasure_sdsh.records.trace import Averaging
 
 _WIDEST = 0.35  # the standard deviation of log S_φ up to which an offset counts as determined: ±3 dB at 95 %
 # Between these ratios of the trace to its first-order term, a point shows the noise at its own offset. Above, it shows
@@ -20,6 +20,7 @@ _WIDEST = 0.35  # the standard deviation of log S_φ up to which an offset count
 _DIRECT = (0.25, 2.0)
 _NEAREST = 2.0  # resolutions from the carrier
 _FEWEST_BINS = 8
+_LEAST_CARRIER = 0.02  # of the line's power: a weaker carrier hardly changes the scale if it is missed
 _HANN_NEIGHBOURS = 0.4  # later stages expect neighbouring bins to share their scatter; points an RBW apart do not
 _BOTH_AVERAGINGS = 0.62  # times their difference: a standard deviation whose 95 % interval holds both, with a margin
 _SWEEPING = 1.0  # s: about the time over which a trace is averaged
@@ -28,27 +29,21 @@ UNSURE_LEVEL = 0.6
 """The standard deviation of log S_φ (±5 dB at 95 %) for a peak detector, or a carrier that may have been missed."""
 
 
-def reads_extremes(source: Source) -> bool:
-    return source.trace.hold or source.trace.detector in (Detector.PEAK, Detector.MINIMUM)
-
-
 def may_miss_carrier(found: Interpretation) -> bool:
     """Whether the scale rests on a carrier that could lie between the points of every trace."""
-    spans, shapes = [each.span for each in found.points], found.fit.shapes()
-    return all(span.source.skips for span in spans) and any(
-        span.source.peak.lone or shape.steady.sum() > 0.02 * (shape.total - shape.floor).sum()
-        for span, shape in zip(spans, shapes, strict=True)
-    )
+    sources = [each.span.source for each in found.points]
+    coherent = any(shape.steady_share > _LEAST_CARRIER for shape in found.fit.shapes)
+    return all(source.skips for source in sources) and (coherent or any(source.peak.lone for source in sources))
 
 
-def averaging_doubt(found: Interpretation, frequency: np.ndarray) -> np.ndarray:
+def averaging_error(found: Interpretation, frequency: np.ndarray) -> np.ndarray:
     """By how much log S_φ would be higher if decibels were averaged where the averaging is unknown."""
     if found.if_logarithmic is None:
         return np.zeros(frequency.size)
     return np.log(found.if_logarithmic.laser(frequency) / found.fit.laser(frequency))
 
 
-def wander_doubt(found: Interpretation, frequency: np.ndarray) -> float:
+def wander_loss(found: Interpretation, frequency: np.ndarray) -> float:
     """By how much log S_φ may be too high because a line that wanders was, or may have been, averaged as decibels.
 
     The mean of the logarithm loses the power of a line that is only sometimes in the filter, and hides the wander.
@@ -63,7 +58,7 @@ def wander_doubt(found: Interpretation, frequency: np.ndarray) -> float:
             return 0.0
         slow = np.log1p(2 * (np.pi * span.rbw * fit.delay) ** 2) if fit.delay else np.log1p(span.rbw * _SWEEPING)
         variance = flicker * slow + (span.rbw * np.exp(fit.own(index)[Own.WANDER])) ** 2
-        lorentzian = np.pi * noise.min() * (2 if fit.delay else 1) * (1 - fit.shapes()[index].visibility)
+        lorentzian = np.pi * noise.min() * (2 if fit.delay else 1) * (1 - fit.shapes[index].visibility)
         losses.append(variance / (span.rbw**2 / (4 * np.log(2)) + lorentzian**2))
     return float(min(*losses, _MOST_WANDER_LOSS))
 
@@ -71,26 +66,18 @@ def wander_doubt(found: Interpretation, frequency: np.ndarray) -> float:
 def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum | None:
     """Of span `index`; None if it determines no offset."""
     fit, points = found.fit, found.points[index]
-    span, delay, shape = points.span, fit.delay, replace(fit, tones=()).shapes()[index]
+    span, delay, shape = points.span, fit.delay, replace(fit, tones=()).shape(index)
     distance = np.abs(fit.offsets(index))
     inside = span.used & (distance > _NEAREST * span.resolution)
     if inside.sum() < 2 * _FEWEST_BINS:
         return None
     # The two sidebands' points, in pairs. Beside a tone the fit holds that tone's copy of the line.
-    labels = np.unique(np.floor(distance[inside] / span.step + 0.25), return_inverse=True)[1]
-    count = np.bincount(labels)
+    pairs = np.floor(distance[inside] / span.step + 0.25)
     expected = without_spurs(fit, index, points.spurs)
     ratio = np.where(points.spurs, span.power / expected, points.ratio(expected))
-    frequency, ratio, floor, whole, weight = (
-        np.bincount(labels, values[inside]) / count
-        for values in (
-            distance,
-            ratio,
-            shape.floor / shape.scale,
-            shape.total / shape.scale,
-            np.where(points.spurs, 1 / points.variance, points.weight),
-        )
-    )
+    weight = np.where(points.spurs, 1 / points.variance, points.weight)
+    columns = (distance, ratio, shape.floor / shape.scale, shape.total / shape.scale, weight)
+    count, frequency, ratio, floor, whole, weight = means_by(pairs, *(values[inside] for values in columns))
     shared = 1 + _HANN_NEIGHBOURS * span.step / span.resolution
     bins = Bins.on_grid(frequency, ratio, 1.0, span.step)
     bins = replace(bins, weight=weight * count / shared, visibility=np.full(len(bins), max(shape.visibility, 0)))
@@ -103,37 +90,21 @@ def equivalent_spectrum(found: Interpretation, index: int) -> MeasuredSpectrum |
     if band.stop - band.start < _FEWEST_BINS:
         return None
 
-    unsure = UNSURE_LEVEL if reads_extremes(span.source) or may_miss_carrier(found) else 0.0
-    averaging = np.maximum(np.abs(averaging_doubt(found, frequency)), wander_doubt(found, frequency[band]))
-    doubt = np.sqrt(error**2 + (_BOTH_AVERAGINGS * averaging) ** 2 + unsure**2)
-    bins = replace(bins, psd=ratio * (laser * (bins.gain(delay) if delay else 1) + floor), level_error=doubt)[band]
+    unsure = UNSURE_LEVEL if span.source.reads_extremes or may_miss_carrier(found) else 0.0
+    averaging = np.maximum(np.abs(averaging_error(found, frequency)), wander_loss(found, frequency[band]))
+    error = np.sqrt(error**2 + (_BOTH_AVERAGINGS * averaging) ** 2 + unsure**2)
+    bins = replace(bins, psd=ratio * (laser * (bins.gain(delay) if delay else 1) + floor), level_error=error)[band]
     low, high = bins.frequency[[0, -1]]
-    tones = tuple(
-        Tone(line.spur.offset, line.variance, span.resolution, line.spur.skirt, of_detection=not line.two_sided)
-        for line in found.lines[index]
-        if low < line.spur.offset < high
-    )
-    assert fit.covariance is not None
-    column = fit.columns(index)[Own.FLOOR - len(Own)]
     known = KnownFringes(
         delay=delay,
-        delay_error=fit.delay_error,
-        delay_source=_delay_source(found),
+        delay_error=fit.error(fit.model.basis.size),
+        delay_source=found.delay_source,
         visible_fringes=found.fringes,
         floor=(bins.frequency, floor[band]),
-        floor_error=float(np.sqrt(fit.covariance[column, column])),
-        tones=tones,
+        floor_error=fit.error(fit.model.own_columns(index)[Own.FLOOR]),
+        tones=tuple(tone for tone in found.tones[index] if low < tone.frequency < high),
     )
-    carrier = span.source.peak.centre + float(fit.own(index)[Own.SHIFT]) * span.rbw
-    return MeasuredSpectrum(bins, known=known, records=(span.source.record,), carrier=carrier)
-
-
-def _delay_source(found: Interpretation) -> DelaySource:
-    if found.fit.delay is None:
-        return DelaySource.NONE
-    if found.fringes:
-        return DelaySource.FRINGES
-    return DelaySource.CONTRADICTED if found.contradicted else DelaySource.STATED
+    return MeasuredSpectrum(bins, known=known, records=(span.source.record,), carrier=fit.carrier(index))
 
 
 def _across_fringes(values: np.ndarray, frequency: np.ndarray, delay: float | None) -> np.ndarray:

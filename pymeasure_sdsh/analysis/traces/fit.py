@@ -4,7 +4,8 @@ log S_ν is a spline in log f whose second differences are Gaussian. Their varia
 that a servo's bump does not loosen the rest of the curve.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,18 +14,19 @@ from scipy import linalg, ndimage
 from pymeasure_sdsh.analysis.bins import gain, log_labels
 from pymeasure_sdsh.analysis.splines import Basis
 from pymeasure_sdsh.analysis.traces.lineshape import Laser, LineShape, Own, Shape
-from pymeasure_sdsh.analysis.traces.points import Points
-from pymeasure_sdsh.analysis.traces.spans import Span
+from pymeasure_sdsh.analysis.traces.points import Points, means_by
+from pymeasure_sdsh.analysis.traces.spans import CORE, Span
 
 KNOTS_PER_DECADE = 16
 HELD = 1e-7
-"""The relative doubt of a delay that is not fitted."""
+"""The standard deviation of the prior of a parameter that is not fitted."""
 _FIRST_BEND = 0.1  # the standard deviation of a second difference, to start with
 _LEAST_BEND = 0.025  # with it the slope of S_ν may still change by 0.7 in a decade where no point holds it
 _MOST_BEND = 1.0
 _BEND_REACH = 2.5  # in knots: the variance of the second differences is averaged over about so many
-_LONGEST_STEP = 3.0
+_LONGEST_STEP = 3.0  # of any parameter: further out the linearised problem says nothing
 _SETTLED = 0.1  # in log likelihood
+_SETTLED_SHARE = 1e-4  # of the cost, besides: a fit that is far off need not be finished
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Model:
         basis = Basis.spanning(low, high, KNOTS_PER_DECADE)
         return cls(basis, tuple(LineShape(span, basis) for span in spans))
 
+    def own_columns(self, index: int) -> np.ndarray:
+        """Where each of `Own` of span `index` stands among a fit's parameters."""
+        return self.basis.size + 1 + index * len(Own) + np.arange(len(Own))
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -49,13 +55,14 @@ class Fit:
     model: Model
     parameters: np.ndarray
     mean: np.ndarray
-    doubt: np.ndarray
-    """With `mean`, the prior of each parameter by itself."""
+    prior_error: np.ndarray
+    """With `mean`, the prior of each parameter by itself: its standard deviation."""
     bend: np.ndarray
     """The prior's variance of each second difference."""
     interferometer: bool
     tones: tuple[tuple[float, float], ...] = ()
-    covariance: np.ndarray | None = None
+    covariance: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    """Of the parameters. A first guess has none."""
     evidence: float = -np.inf
     """The log marginal likelihood, up to a constant of the points."""
 
@@ -63,22 +70,31 @@ class Fit:
     def delay(self) -> float | None:
         return float(np.exp(self.parameters[self.model.basis.size])) if self.interferometer else None
 
-    @property
-    def delay_error(self) -> float:
-        assert self.covariance is not None
-        return float(np.sqrt(self.covariance[self.model.basis.size, self.model.basis.size]))
-
-    def columns(self, index: int) -> np.ndarray:
-        """The parameters that span `index` depends on."""
-        shared = self.model.basis.size + 1
-        return np.concatenate([np.arange(shared), shared + index * len(Own) + np.arange(len(Own))])
+    def error(self, column: int) -> float:
+        """The standard deviation of one parameter."""
+        return float(np.sqrt(self.covariance[column, column]))
 
     def own(self, index: int) -> np.ndarray:
-        return self.parameters[self.columns(index)[-len(Own) :]]
+        return self.parameters[self.model.own_columns(index)]
 
-    def shapes(self, derivatives: bool = False) -> list[Shape]:
+    def with_prior(self, columns: int | list[int], mean: float, error: float) -> Self:
+        """As a first guess in which those parameters start from a new prior."""
+        parameters, means, errors = self.parameters.copy(), self.mean.copy(), self.prior_error.copy()
+        parameters[columns], means[columns], errors[columns] = mean, mean, error
+        return replace(self, parameters=parameters, mean=means, prior_error=errors)
+
+    def shape(self, index: int, derivatives: bool = False) -> Shape:
         laser = Laser(self.parameters[: self.model.basis.size], self.delay, self.tones)
-        return [line(laser, self.own(index), derivatives) for index, line in enumerate(self.model.lines)]
+        return self.model.lines[index](laser, self.own(index), derivatives)
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        return [self.shape(index) for index in range(len(self.model.lines))]
+
+    def carrier(self, index: int) -> float:
+        """The fitted centre of span `index`, in Hz."""
+        span = self.model.lines[index].span
+        return span.source.peak.centre + float(self.own(index)[Own.SHIFT]) * span.rbw
 
     def offsets(self, index: int) -> np.ndarray:
         """Of the points of span `index` from the fitted centre, in Hz."""
@@ -86,47 +102,44 @@ class Fit:
         return span.offset - self.own(index)[Own.SHIFT] * span.rbw
 
     def laser(self, frequency: np.ndarray) -> np.ndarray:
-        """S_φ."""
+        """S_φ in rad²/Hz, at offsets in Hz."""
         basis = self.model.basis
         return np.exp(basis.design(frequency) @ self.parameters[: basis.size]) / frequency**2
 
     def laser_error(self, frequency: np.ndarray) -> np.ndarray:
         """The standard deviation of log S_φ."""
-        assert self.covariance is not None
-        design, size = self.model.basis.design(frequency).toarray(), self.model.basis.size
-        return np.sqrt(np.maximum((design @ self.covariance[:size, :size] * design).sum(axis=1), 0))
+        size = self.model.basis.size
+        return np.sqrt(self.model.basis.design(frequency).variance(self.covariance[:size, :size]))
 
     def precision(self) -> np.ndarray:
         differences = np.diff(np.eye(self.model.basis.size, self.parameters.size), 2, axis=0)
-        return np.diag(self.doubt**-2.0) + differences.T / self.bend @ differences
+        return np.diag(self.prior_error**-2.0) + differences.T / self.bend @ differences
 
     def cost(self, points: list[Points]) -> float:
         """Less the log posterior."""
         distance = self.parameters - self.mean
-        deviance = sum(each.deviance(shape.total) for each, shape in zip(points, self.shapes(), strict=True))
+        deviance = sum(each.deviance(shape.total) for each, shape in zip(points, self.shapes, strict=True))
         return float(deviance + distance @ self.precision() @ distance) / 2
 
 
-def first_guess(model: Model, points: list[Points], delay: float | None, doubt: float = HELD) -> Fit:
-    """From the sidebands over the line's whole power. `delay` is None without an interferometer."""
+def first_guess(model: Model, points: list[Points], delay: float | None, delay_error: float = HELD) -> Fit:
+    """From the sidebands over the line's whole power. `delay` is in s, and None without an interferometer."""
     size, spans = model.basis.size, [line.span for line in model.lines]
-    priors = [_prior(span) for span in spans]
-    mean = np.concatenate([np.zeros(size), [np.log(delay or 1)], *(prior[0] for prior in priors)])
-    doubts = np.concatenate([np.full(size, 100.0), [doubt], *(prior[1] for prior in priors)])
+    own_means, own_errors = zip(*map(_prior, spans), strict=True)
+    mean = np.concatenate([np.zeros(size), [np.log(delay or 1)], *own_means])
+    errors = np.concatenate([np.full(size, 100.0), [delay_error], *own_errors])
     bands = []
-    for line, each, (own, _) in zip(model.lines, points, priors, strict=True):
+    for line, each, own in zip(model.lines, points, own_means, strict=True):
         span, distance = line.span, np.abs(line.span.offset)
-        wings = (distance > min(3 * max(span.rbw, span.source.peak.width), span.reach / 2)) & (each.weight > 0)
-        passed = (
-            gain(distance, delay, 0.9)
-            if delay and line.resolves(delay)
-            else np.full(distance.size, 2.0 if delay else 1.0)
-        )
-        passed = np.where(distance * (delay or np.inf) < 0.5, gain(distance, delay or 1), passed)
-        labels = np.unique(log_labels(distance[wings], 5), return_inverse=True)[1]
+        wings = (distance > min(CORE * max(span.rbw, span.source.peak.width), span.reach / 2)) & (each.weight > 0)
+        passed = np.ones(distance.size)
+        if delay:
+            contrast = 0.9 if line.resolves(delay) else 0.0  # no null is quite empty
+            passed = gain(distance, delay, np.where(distance * delay < 0.5, 1.0, contrast))
         excess = np.maximum(span.power - np.exp(own[Own.FLOOR]), 0.1 * span.power) * 2 / np.exp(own[Own.AREA])
-        sums = [np.bincount(labels, values[wings]) for values in (distance, excess * distance**2, passed)]
-        bands.append([np.log(sums[0] / np.bincount(labels)), np.log(sums[1] / sums[2])])
+        f = distance[wings]
+        _, centre, noise, passed = means_by(log_labels(f, 5), f, excess[wings] * f**2, passed[wings])
+        bands.append([np.log(centre), np.log(noise / passed)])
     position, level = np.concatenate(bands, axis=1)
     position, level = np.sort(position), level[np.argsort(position)]
     knots = np.log(10) * (model.basis.low + model.basis.step * (np.arange(size) - 1))
@@ -138,19 +151,19 @@ def first_guess(model: Model, points: list[Points], delay: float | None, doubt: 
         parameters[:size] = ndimage.gaussian_filter1d(curve, 1.5, mode="nearest")
         for index, span in enumerate(spans):
             width = max(wander * span.source.peak.width / span.rbw, 0.05)
-            parameters[size + 1 + index * len(Own) + Own.WANDER] = np.log(width)
-        guesses.append(Fit(model, parameters, mean, doubts, np.full(size - 2, _FIRST_BEND**2), delay is not None))
+            parameters[model.own_columns(index)[Own.WANDER]] = np.log(width)
+        guesses.append(Fit(model, parameters, mean, errors, np.full(size - 2, _FIRST_BEND**2), delay is not None))
     return min(guesses, key=lambda guess: guess.cost(points))
 
 
-def _prior(span: Span) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the standard deviation of each of `Own`."""
+def _prior(span: Span) -> np.ndarray:
+    """The means and the standard deviations of `Own`, as two rows."""
     source = span.source
     lowest = float(ndimage.uniform_filter1d(span.power, max(round(4 * span.resolution / span.step), 5)).min())
     fractional = span.reach / max(abs(source.peak.centre), span.reach)
     rows = {
         Own.AREA: (np.log(span.power.sum() * span.step), 10.0),
-        Own.SHIFT: (0.0, 1e-3 if source.skips and source.peak.lone else max(source.peak.width / span.rbw, 1.0)),
+        Own.SHIFT: (0.0, 1e-3 if source.may_miss_top else max(source.peak.width / span.rbw, 1.0)),
         Own.WIDTH: (0.0, 0.03),
         Own.WANDER: (np.log(0.05), 2.5),
         # A detector's gain changes little over a span that is narrow against the carrier.
@@ -162,16 +175,7 @@ def _prior(span: Span) -> tuple[np.ndarray, np.ndarray]:
         Own.SECOND_IMAGE: (-1.0, 2.0),
         Own.PICKUP: (-50.0, HELD),
     }
-    mean, doubt = np.array([rows[each] for each in Own]).T
-    return mean, doubt
-
-
-def with_pickup(fit: Fit, share: float) -> Fit:
-    """`fit` as a first guess, with a steady tone of about that `share` of the line's power at its centre."""
-    columns = [fit.columns(index)[Own.PICKUP - len(Own)] for index in range(len(fit.model.lines))]
-    parameters, mean, doubt = fit.parameters.copy(), fit.mean.copy(), fit.doubt.copy()
-    parameters[columns], mean[columns], doubt[columns] = np.log(share), np.log(share), 2.0
-    return replace(fit, parameters=parameters, mean=mean, doubt=doubt)
+    return np.array([rows[each] for each in Own]).T
 
 
 def settled(fit: Fit, points: list[Points]) -> Fit:
@@ -186,9 +190,9 @@ def descend(fit: Fit, points: list[Points], steps: int = 40) -> Fit:
     prior, damping, cost = fit.precision(), 1.0, fit.cost(points)
     for _ in range(steps):
         gradient, information = -prior @ (fit.parameters - fit.mean), prior.copy()
-        for index, (each, shape) in enumerate(zip(points, fit.shapes(derivatives=True), strict=True)):
-            assert shape.jacobian is not None
-            root, columns = np.sqrt(each.weight), fit.columns(index)
+        for index, each in enumerate(points):
+            shape, root = fit.shape(index, derivatives=True), np.sqrt(each.weight)
+            columns = np.concatenate([np.arange(fit.model.basis.size + 1), fit.model.own_columns(index)])
             jacobian = shape.jacobian * (root / shape.total)
             gradient[columns] += jacobian @ (root * each.pull(shape.total))
             information[np.ix_(columns, columns)] += jacobian @ jacobian.T
@@ -201,7 +205,7 @@ def descend(fit: Fit, points: list[Points], steps: int = 40) -> Fit:
         else:
             break
         fit, gained, cost, damping = trial, cost - lower, lower, damping / 8
-        if gained < _SETTLED + 1e-4 * cost:
+        if gained < _SETTLED + _SETTLED_SHARE * cost:
             break
     scale = np.diag(information) ** -0.5
     values, vectors = linalg.eigh(information * np.outer(scale, scale))
@@ -212,7 +216,6 @@ def descend(fit: Fit, points: list[Points], steps: int = 40) -> Fit:
 
 def loosened(fit: Fit) -> Fit:
     """With the variance of the second differences that the fit calls for (MacKay's update, along the axis)."""
-    assert fit.covariance is not None
     size = fit.model.basis.size
     differences = np.diff(np.eye(size), 2, axis=0)
     determined = 1 - (differences @ fit.covariance[:size, :size] * differences).sum(axis=1) / fit.bend

@@ -17,6 +17,7 @@ from pymeasure_sdsh.analysis.traces.spans import Span
 _BEYOND = 1.5  # the grid reaches so far past the span, because noise out there mixes into it
 _SPARE = 1.1  # the lags reach so far past the filter's, whose width is fitted
 _STEADY_LAG = 0.5  # in 1 / RBW: what is still coherent then passes the filter with a steady amplitude
+_NOISE_SHARE = 0.1  # a point with less of the carrier in it scatters as noise does
 
 
 class Own(IntEnum):
@@ -69,8 +70,18 @@ class Shape:
     """The contrast of the fringes."""
     correlation: np.ndarray
     """The field's autocorrelation times the filter's, at the grid's lags."""
-    jacobian: np.ndarray | None
-    """The derivatives of `total`, a row for each spline, then for the delay's logarithm, then for each of `Own`."""
+    jacobian: np.ndarray
+    """If asked for, the derivatives of `total`: a row for each spline, the delay's logarithm, and each of `Own`."""
+
+    @property
+    def is_noise(self) -> np.ndarray:
+        """True at the points to which the carrier adds little."""
+        return self.steady < _NOISE_SHARE * self.total
+
+    @property
+    def steady_share(self) -> float:
+        """The carrier's share of the line's power."""
+        return float(self.steady.sum() / (self.total - self.floor).sum())
 
 
 class LineShape:
@@ -122,7 +133,7 @@ class LineShape:
         wide = max(rbw, span.bucket)
         steady = area * coherent * span.filter.response(offset / wide) / (span.filter.noise_bandwidth * wide)
 
-        jacobian = None
+        jacobian = np.empty((0, offset.size))
         if derivatives:
             size = laser.coefficients.size
             spectra = np.vstack([self.splines * (gain * noise), self._gain_slope(laser.delay) * noise])

@@ -26,6 +26,7 @@ from pymeasure_sdsh.units import si
 
 MOST_TRACES = 20
 """That are fitted together. The cost grows with their number."""
+_LEAST_PICKUP = 1e-6  # of the line's power: a fit without pick-up holds it far below this
 
 
 def measure_traces(
@@ -66,7 +67,7 @@ def measure_traces(
     for index, span in enumerate(spans):
         warnings += [named(warning, span.source.record) for warning in checks.of_residuals(found, index)]
     warnings += [checks.unused(source) for source, fit in zip(sources, fits, strict=True) if fit.band is None]
-    if (pickup := max(np.exp(found.fit.own(index)[Own.PICKUP]) for index in range(len(spans)))) > 1e-6:
+    if (pickup := max(np.exp(found.fit.own(index)[Own.PICKUP]) for index in range(len(spans)))) > _LEAST_PICKUP:
         notes.append(f"A steady tone at the line's centre, {10 * np.log10(pickup):.0f} dBc, was left out as pick-up.")
     spectra[0] = replace(spectra[0], warnings=tuple(warnings), notes=tuple(notes))
     return spectra, fits

@@ -12,13 +12,25 @@ from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.records.trace import FINISHED
 from pymeasure_sdsh.units import si
 
+INDEPENDENT = 1.5
+"""In RBWs. Points that are so far apart scatter independently."""
 _LEAST_HEIGHT = 20.0  # times the lowest tenth of the trace, 13 dB: a lower peak has no wings to measure
 _NEAR_CARRIER = 0.1  # a stated carrier is good to this share
 _CARRIER_HEIGHT = 10.0  # times the sidebands beside it, and more where they scatter
 _SHAPE_ERROR = 0.03  # of a filter's top, against the real one
 _NARROWEST, _WIDEST = 0.4, 1.5  # a fitted filter's width, as a share of the peak's first-guess width
+_NEAR_BOUND = 0.8  # where the least width is above this share, the fit starts just inside that bound
 _WORST_SHAPE = 4.0  # the mean square residual beyond which a peak is not the filter's shape
 _CLEARLY_BETTER = 0.5  # another filter replaces the Gaussian where it leaves less than this share of its misfit
+_FITTED_WIDTHS, _FITTED_STEPS = 6, 7  # on either side, whichever is more: the filter's skirts, and some sidebands
+_MOST_FITTED = 200  # points: more would only slow the fit of a filter
+_LONE_HEIGHT = 3.0  # times the highest noise around it
+_FOOT = 0.1  # of a line's height: the points above it are on the line
+_OFFSET_AXIS = 0.1  # of the span: an axis that reaches so far below 0 Hz is one of offsets
+_DC_RBWS, _DC_SHARE = 5, 0.01  # the detector's DC reaches over so many RBWs, or this share of the span
+_NOISY = 0.1  # a larger scatter of the logarithm makes false half-power points
+_BROAD_POINTS = 8  # a line on more points can be smoothed without widening it much
+_BROAD_SHOULDER = 0.03  # of the top: the points beside a carrier lie lower, and those of a broad line higher
 
 
 @dataclass(frozen=True)
@@ -57,13 +69,15 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
     top = _highest(frequency, power, carrier, rbw or step)
     beside = power[[max(top - 1, 0), min(top + 1, power.size - 1)]]
     background = np.median(power[max(top - 4, 0) : top + 5])
-    noise = scatter(power, max(round(1.5 * (rbw or 0) / step), 2))
+    noise = scatter(power, max(round(INDEPENDENT * (rbw or 0) / step), 2))
     highest_noise = background * np.exp(3 * min(noise, 0.7))
-    if power[top] > 3 * highest_noise and beside.max() < min(0.1 * power[top], 2 * highest_noise):
+    if power[top] > _LONE_HEIGHT * highest_noise and beside.max() < min(_FOOT * power[top], 2 * highest_noise):
         return Peak(float(frequency[top]), float(step / 2), None, lone=True)
     centre, width = _half_power(frequency, power, top, noise)
-    near = np.abs(frequency - centre) < max(6 * width, 7 * step)
-    near &= np.arange(near.size) % (near.sum() // 200 + 1) == top % (near.sum() // 200 + 1)
+    near = np.abs(frequency - centre) < max(_FITTED_WIDTHS * width, _FITTED_STEPS * step)
+    every = near.sum() // _MOST_FITTED + 1
+    near &= np.arange(near.size) % every == top % every
+    offset = (frequency[near] - centre) / width
     # A stated RBW stands if the peak can have it. Without one, a filter narrower than any FFT's passes for leakage.
     for narrowest in (0.9 * rbw, 0.0) if rbw else (0.8 * step,):
         fits = []
@@ -71,7 +85,6 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
             # A window is as long as its FFT, or is padded to it. Four poles can pass for a broad line's own shape.
             least = max(narrowest, 0.97 * shape.longest_lag * step if shape.is_window else 0.0) / width
             if least < _WIDEST and (rbw or shape is GAUSSIAN or shape.is_window):
-                offset = (frequency[near] - centre) / width
                 fits.append(_fit_filter(shape, offset, power[near], noise, max(least, _NARROWEST)))
         fits = [fit for fit in fits if fit.misfit < _WORST_SHAPE]
         if fits:
@@ -85,10 +98,10 @@ def find_peak(frequency: np.ndarray, power: np.ndarray, carrier: float | None, r
 def _highest(frequency: np.ndarray, power: np.ndarray, carrier: float | None, rbw: float) -> int:
     span = frequency[-1] - frequency[0]
     allowed = np.ones(power.size, bool)
-    if frequency[0] > -0.1 * span:  # not an axis of offsets, so whatever stands at 0 Hz is the detector's DC
+    if frequency[0] > -_OFFSET_AXIS * span:  # whatever stands at 0 Hz is the detector's DC
         smooth = ndimage.median_filter(power[: power.size // 4], 9, mode="nearest")
-        valley = np.argmax(smooth > 2 * np.minimum.accumulate(smooth)) if frequency[0] < 0.01 * span else 0
-        allowed = frequency > max(5 * rbw, 0.01 * span)
+        valley = np.argmax(smooth > 2 * np.minimum.accumulate(smooth)) if frequency[0] < _DC_SHARE * span else 0
+        allowed = frequency > max(_DC_RBWS * rbw, _DC_SHARE * span)
         allowed[: max(valley - 9, 0)] = False
     if carrier:
         allowed &= np.abs(frequency - carrier) < _NEAR_CARRIER * carrier
@@ -117,8 +130,12 @@ def _highest(frequency: np.ndarray, power: np.ndarray, carrier: float | None, rb
 def _half_power(frequency: np.ndarray, power: np.ndarray, top: int, noise: float) -> tuple[float, float]:
     """The centre and the full width at half height. A broad, noisy line is smoothed first."""
     around = np.abs(np.arange(power.size) - top)
-    high = np.count_nonzero((power > 0.1 * power[top]) & (around < power.size / 4))
-    if noise > 0.1 and high > 8 and np.median(power[around < 8]) > 0.03 * power[top]:
+    high = np.count_nonzero((power > _FOOT * power[top]) & (around < power.size / 4))
+    if (
+        noise > _NOISY
+        and high > _BROAD_POINTS
+        and np.median(power[around < _BROAD_POINTS]) > _BROAD_SHOULDER * power[top]
+    ):
         power = ndimage.gaussian_filter1d(power, high / 20)
         top = int(np.argmax(np.where(around < high, power, 0)))
     level, edges = np.log(power / power[top] * 2), []
@@ -142,9 +159,10 @@ def _fit_filter(shape: Filter, offset: np.ndarray, power: np.ndarray, noise: flo
     outer = np.median(level[np.abs(offset) > 0.5 * np.abs(offset).max()])
     share = np.exp(np.minimum(outer - level, 0) / 2)
     error = np.hypot(1.5 * noise * share, _SHAPE_ERROR * (1 + 0.5 * (level.max() - level)))
+    start = np.log(narrowest / 0.97) if narrowest > _NEAR_BOUND else 0.0
     found = optimize.least_squares(
         lambda values: (np.log(sum(parts(values))) - level) / error,
-        [level.max(), 0, np.log(narrowest / 0.97) if narrowest > 0.8 else 0, outer, 0.3],
+        [level.max(), 0, start, outer, 0.3],
         bounds=([-200, -1, np.log(narrowest), -200, 0], [200, 1, 1, 200, 1.5]),
         ftol=1e-3,
         max_nfev=25,

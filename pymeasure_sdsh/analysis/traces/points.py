@@ -17,6 +17,14 @@ _TOP_ERROR = 0.005  # of a real filter's top against the model's
 _SKIRT_ERROR = 0.05  # is added to it for each factor of e down the skirt
 _MISSED_ERROR = 1.0  # of a lone point that may not be the carrier's top
 _BLOCK = 4  # resolutions: residuals further apart than this are independent
+_FEWEST_BLOCKS = 8  # fewer give a worse variance than the first estimate
+_MOST_PULL = 10.0  # a larger residual counts only by its logarithm
+
+
+def means_by(labels: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
+    """For each label in rising order, how many points have it, and then the mean of each column over those."""
+    _, group, count = np.unique(labels, return_inverse=True, return_counts=True)
+    return [count, *(np.bincount(group, values) / count for values in columns)]
 
 
 @dataclass(frozen=True)
@@ -48,8 +56,8 @@ class Points:
         share = np.clip(shape.steady / shape.total, 1e-12, 1 - 1e-12)
         depth = np.log(shape.steady.max() + 1e-300) - np.log(shape.steady + 1e-300)
         error = share * np.minimum(_TOP_ERROR + _SKIRT_ERROR * depth, 0.5)
-        if span.source.skips and span.source.peak.lone and not alone:
-            error = np.where(np.abs(span.offset) < 3 * span.rbw, _MISSED_ERROR, error)
+        if span.source.may_miss_top and not alone:
+            error = np.where(span.core, _MISSED_ERROR, error)
         # On the filter's flat top, phase noise leaves the amplitude steady.
         unsteady = 1 - share * np.exp(-depth / 4)
         noise = np.maximum((1 - share**2) * unsteady, shape.floor / shape.total)
@@ -60,14 +68,13 @@ class Points:
 
     def rescaled(self, shape: Shape, offset: np.ndarray) -> Self:
         """With the variance that the residuals show, summed over blocks of both sidebands. `weighed` applies it."""
-        noise = (self.weight > 0) & (shape.steady < 0.1 * shape.total)
+        noise = (self.weight > 0) & shape.is_noise
         block = min(_BLOCK * self.span.resolution, self.span.reach / 20)
-        labels = (np.abs(offset[noise]) / block).astype(int)
-        count, total = np.bincount(labels), np.bincount(labels, self.residual(shape.total)[noise])
-        if (blocks := np.count_nonzero(count)) < 8:
+        count, mean = means_by(np.abs(offset[noise]) // block, self.residual(shape.total)[noise])
+        if (blocks := count.size) < _FEWEST_BLOCKS:
             return self
         # The fit has taken up some of the scatter: about ten parameters' worth.
-        return replace(self, variance=float((total**2 / np.maximum(count, 1)).sum() / max(blocks - 10, blocks / 2)))
+        return replace(self, variance=float(count @ mean**2 / max(blocks - 10, blocks / 2)))
 
     def residual(self, expected: np.ndarray) -> np.ndarray:
         """Relative, and zero on average. Averaged decibels are compared as decibels."""
@@ -77,7 +84,7 @@ class Points:
     def pull(self, expected: np.ndarray) -> np.ndarray:
         """The residual, held back where a first guess is far too low."""
         residual = self.residual(expected)
-        return np.where(residual > 10, 10 + np.log(np.maximum(residual, 10) / 10), residual)
+        return np.minimum(residual, _MOST_PULL) + np.log(np.maximum(residual / _MOST_PULL, 1))
 
     def deviance(self, expected: np.ndarray) -> float:
         logarithm = np.log(self.power / expected)

@@ -1,5 +1,7 @@
 """A trace and its fit as the result shows them, with the widths that people quote."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -7,7 +9,7 @@ from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.result import TraceFit
 from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
 from pymeasure_sdsh.analysis.traces.lineshape import Own
-from pymeasure_sdsh.analysis.traces.spans import Source
+from pymeasure_sdsh.analysis.traces.spans import Source, block_means
 from pymeasure_sdsh.analysis.wording import DB
 from pymeasure_sdsh.units import Quantity, quantity
 
@@ -17,7 +19,7 @@ _PADDING = 16
 
 def trace_fit(source: Source, found: Interpretation, spectra: list[MeasuredSpectrum | None]) -> TraceFit:
     """`spectra` has an entry for each span of `found`."""
-    fit, shapes = found.fit, found.fit.shapes()
+    fit, shapes = found.fit, found.fit.shapes
     own = [index for index, points in enumerate(found.points) if points.span.source is source]
     curves, inner = [], -1.0
     for index in own:
@@ -25,8 +27,7 @@ def trace_fit(source: Source, found: Interpretation, spectra: list[MeasuredSpect
         span = points.span
         reads = span.power / points.power  # as the instrument's averaging shows it
         columns = np.array([span.offset, span.power, shape.total * reads, shape.floor * reads.min()])
-        count = -(-span.offset.size // _POINTS)
-        columns = columns[:, : span.offset.size // count * count].reshape(4, -1, count).mean(axis=2)
+        columns = block_means(columns, math.ceil(span.offset.size / _POINTS))
         curves.append(columns[:, np.abs(columns[0]) > inner])
         inner = span.reach
     curve = np.concatenate(curves, axis=1)
@@ -38,7 +39,7 @@ def trace_fit(source: Source, found: Interpretation, spectra: list[MeasuredSpect
     rbw = source.rbw or first.span.rbw
     return TraceFit(
         record=source.record,
-        carrier=quantity(source.peak.centre + float(nearest[Own.SHIFT]) * first.span.rbw, "Hz"),
+        carrier=quantity(fit.carrier(own[0]), "Hz"),
         rbw=quantity(rbw * float(np.exp(nearest[Own.WIDTH])), "Hz"),
         filter=first.span.filter.name,
         averaging=source.averaging and str(source.averaging),
@@ -56,7 +57,7 @@ def trace_fit(source: Source, found: Interpretation, spectra: list[MeasuredSpect
 
 def _width(found: Interpretation, index: int, share: float) -> Quantity | None:
     """The fitted line's full width where it first falls to `share` of its top, with the RBW and without the floor."""
-    line, shape = found.fit.model.lines[index], found.fit.shapes()[index]
+    line, shape = found.fit.model.lines[index], found.fit.shapes[index]
     size = fft.next_fast_len(_PADDING * line.lag.size, real=True)
     density = fft.rfft(shape.correlation, size).real - shape.correlation[0] / 2
     frequency = fft.rfftfreq(size, line.lag[1])

@@ -7,13 +7,20 @@ from scipy import ndimage, signal
 
 from pymeasure_sdsh.analysis.settings import Settings
 from pymeasure_sdsh.analysis.traces.codes import Code
-from pymeasure_sdsh.analysis.traces.peak import Peak, find_peak, scatter
+from pymeasure_sdsh.analysis.traces.peak import INDEPENDENT, Peak, find_peak, scatter
 from pymeasure_sdsh.analysis.traces.resolution import GAUSSIAN, RECTANGULAR, Filter
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.records.trace import Averaging, Detector, Trace
 
 WIDEST_STEP = 2.0
 """In RBWs. Beyond it, two neighbouring points no longer fix the height of a carrier between them."""
+FEWEST_POINTS = 20
+"""From fewer, neither a scatter nor a ripple can be estimated."""
+CORE = 3.0
+"""In widths of the filter or the line. Beyond it the wings begin."""
+_FEWEST_RBWS = 10  # in a span: the carrier fills most of a narrower one
+_NEAR_MIRROR = 0.1  # of the way to a mirror: in a narrower span the image is flat, and counts as floor
+_HIGHEST_NOISE = 30.0  # times the median around it: a higher point is the carrier or a spur
 _FINEST_STEP = 0.25  # in RBWs: closer points are averaged
 _REACH = 2000  # RBWs on either side: the line shape's cost grows with it, so a wider trace is split into spans
 _ZOOM = 20  # the most by which one span's reach exceeds the next one's
@@ -35,10 +42,23 @@ class Source:
     averaging: Averaging | None
 
     @property
+    def sweeps_the_step(self) -> bool:
+        """Whether each point is the mean over its whole step."""
+        return self.trace.detector in (Detector.RMS, Detector.AVERAGE)
+
+    @property
     def skips(self) -> bool:
         """Whether a carrier could lie unseen between the points."""
-        sweeps_the_step = self.trace.detector in (Detector.RMS, Detector.AVERAGE)
-        return bool(self.rbw and self.trace.step_hz > WIDEST_STEP * self.rbw and not sweeps_the_step)
+        return bool(self.rbw and self.trace.step_hz > WIDEST_STEP * self.rbw and not self.sweeps_the_step)
+
+    @property
+    def may_miss_top(self) -> bool:
+        """Whether the line is one point, which need not be the carrier's top."""
+        return self.skips and self.peak.lone
+
+    @property
+    def reads_extremes(self) -> bool:
+        return self.trace.hold or self.trace.detector in (Detector.PEAK, Detector.MINIMUM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +92,19 @@ class Span:
         return max(self.rbw, self.step)
 
     @property
+    def independent(self) -> float:
+        """The number of steps beyond which points surely scatter independently."""
+        return INDEPENDENT * self.resolution / self.step
+
+    @property
+    def core(self) -> np.ndarray:
+        """True at the points that a carrier can reach."""
+        return np.abs(self.offset) < CORE * self.rbw
+
+    @property
     def scatter(self) -> float:
         """Of a point's logarithm. Fringes a few points long add to it at some distances, and not at others."""
-        nearest = round(1.5 * self.resolution / self.step)
+        nearest = round(self.independent)
         return min(scatter(self.power, lag) for lag in range(nearest, nearest + 4))
 
 
@@ -107,8 +137,7 @@ def spans_of(source: Source) -> list[Span]:
         reach = min(reach, max(_REACH * whole.rbw / 2, 20 * source.peak.width))
     while True:
         span = _cut(whole, reach) if reach <= _REACH * whole.rbw else _cut(_widened(whole, 3 * reach / _REACH), reach)
-        distance = np.abs(span.offset)
-        spans.append(replace(span, used=span.used & ((distance > inner) | (distance < 3 * span.rbw))))
+        spans.append(replace(span, used=span.used & ((np.abs(span.offset) > inner) | span.core)))
         if reach >= whole.reach:
             return spans
         inner, reach = reach, min(_ZOOM * reach, whole.reach)
@@ -124,12 +153,12 @@ def _whole(source: Source) -> Span:
     inside, mirrors = np.ones(offset.size, bool), []
     if trace.frequency_hz[0] > -2 * step:  # an axis of frequencies, not of offsets
         inside = np.abs(offset) < _TO_ZERO * peak.centre
-        if -offset[0] > 0.1 * peak.centre:
+        if -offset[0] > _NEAR_MIRROR * peak.centre:
             mirrors.append(-peak.centre)
         if trace.frequency_hz[0] < 2 * step and offset[-1] < 2 * peak.centre:
             inside &= offset < _TO_NYQUIST * offset[-1]
             mirrors.append(float(offset[-1]))
-    if inside.sum() < 20 or offset[inside][-1] - offset[inside][0] < 10 * rbw:
+    if inside.sum() < FEWEST_POINTS or offset[inside][-1] - offset[inside][0] < _FEWEST_RBWS * rbw:
         raise AnalysisError(
             "The trace holds fewer than ten RBWs, or twenty points, about the line. Narrow the RBW, and centre the "
             "span on the line.",
@@ -138,11 +167,11 @@ def _whole(source: Source) -> Span:
     # A carrier that is much wider than the RBW has the shape of its wander, not of the filter.
     shape = peak.filter if peak.filter and peak.width < (1 + _RBW_TOLERANCE) * rbw else GAUSSIAN
     used, modelled = np.ones(offset.size, bool), max(rbw, step / WIDEST_STEP)
-    if source.skips and peak.lone:  # the point is taken for the carrier's top, behind the wider filter of the model
+    if source.may_miss_top:  # the point is taken for the carrier's top, behind the wider filter of the model
         top = int(np.argmin(np.abs(offset)))
         power[top] *= rbw / modelled
         used[[top - 1, top + 1]] = False
-    bucket = step if trace.detector in (Detector.RMS, Detector.AVERAGE) and step > 0.5 * rbw else 0.0
+    bucket = step if source.sweeps_the_step and step > 0.5 * rbw else 0.0
     if bucket:
         shape, modelled = GAUSSIAN, max(rbw, step / 3)
     return Span(
@@ -161,21 +190,22 @@ def _thinned(span: Span) -> Span:
     count = min(int(_FINEST_STEP * span.rbw / span.step), span.offset.size // 50)
     if count < 2:
         return span
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return values[: values.size // count * count].reshape(-1, count).mean(axis=1)
-
-    offset = mean(span.offset)
+    offset = block_means(span.offset, count)
+    span = replace(span, offset=offset, used=np.ones(offset.size, bool))
     if span.source.averaging == Averaging.LOG:
-        return replace(span, offset=offset, power=np.exp(mean(np.log(span.power))), used=np.ones(offset.size, bool))
-    return replace(
-        span, offset=offset, power=mean(span.power), bucket=count * span.step, used=np.ones(offset.size, bool)
-    )
+        return replace(span, power=np.exp(block_means(np.log(span.power), count)))
+    return replace(span, power=block_means(span.power, count), bucket=span.step)
+
+
+def block_means(values: np.ndarray, count: int) -> np.ndarray:
+    """The mean of each `count` neighbours along the last axis. Those that are left over are dropped."""
+    whole = values[..., : values.shape[-1] // count * count]
+    return whole.reshape(*values.shape[:-1], -1, count).mean(axis=-1)
 
 
 def _cut(span: Span, reach: float) -> Span:
     inside = np.abs(span.offset) <= reach
-    mirrors = tuple(mirror for mirror in span.mirrors if reach > 0.1 * abs(mirror))
+    mirrors = tuple(mirror for mirror in span.mirrors if reach > _NEAR_MIRROR * abs(mirror))
     return replace(span, offset=span.offset[inside], power=span.power[inside], used=span.used[inside], mirrors=mirrors)
 
 
@@ -184,7 +214,7 @@ def _widened(span: Span, rbw: float) -> Span:
     power = span.power
     if span.source.averaging == Averaging.LOG:  # the mean of scattered powers lies above the mean of their logarithms
         ratio = power / ndimage.median_filter(power, 101, mode="nearest")
-        noise = ratio < 30
+        noise = ratio < _HIGHEST_NOISE
         power = np.where(noise, power * np.exp(np.log(ratio[noise]).mean()) / ratio[noise].mean(), power)
     rbw = max(rbw, 3 * span.resolution)
     sigma = rbw / span.step / np.sqrt(8 * np.log(2))
@@ -194,13 +224,5 @@ def _widened(span: Span, rbw: float) -> Span:
     smooth = np.lib.stride_tricks.sliding_window_view(power, kernel.size)[::every] @ kernel / kernel.sum()
     offset = span.offset[kernel.size // 2 :: every][: smooth.size]
     width = float(np.sqrt(rbw**2 + span.rbw**2 + 0.46 * span.bucket**2))
-    return Span(
-        source=span.source,
-        offset=offset,
-        power=smooth,
-        filter=GAUSSIAN,
-        rbw=width,
-        bucket=0.0,
-        used=np.ones(offset.size, bool),
-        mirrors=span.mirrors,
-    )
+    used = np.ones(offset.size, bool)
+    return replace(span, offset=offset, power=smooth, filter=GAUSSIAN, rbw=width, bucket=0.0, used=used)

@@ -11,6 +11,7 @@ _FALSE_ALARM = 1e-7  # for each point
 _LOBE = 1.5  # resolutions on either side hold a spur's power
 _FLANK = 8  # resolutions on either side show what lies under it
 _SKIRT = 0.05  # a spur disturbs the points that it raises by this share
+_WIDEST = 0.25  # of its height: no filter passes so much at the ends of the lobe
 _PARTNER = 0.4  # the weaker sideband of a phase tone has at least this share of the stronger's power
 
 
@@ -24,8 +25,9 @@ class Spur:
     """The distance in Hz within which it disturbs the points."""
 
 
-def find_spurs(span: Span, offset: np.ndarray, power: np.ndarray, expected: np.ndarray | None = None) -> list[Spur]:
+def find_spurs(span: Span, offset: np.ndarray, expected: np.ndarray | None = None) -> list[Spur]:
     """The narrow lines above `expected`. Without it only strong ones are found, which no fringe could pass for."""
+    power = span.power
     resolution = max(span.resolution, min(span.source.peak.width, 3 * span.resolution))
     lobe, flank = (int(np.ceil(reach * resolution / span.step)) for reach in (_LOBE, _FLANK))
     ratio = power if expected is None else power / expected
@@ -46,7 +48,7 @@ def find_spurs(span: Span, offset: np.ndarray, power: np.ndarray, expected: np.n
         flanks = np.clip([top - lobe, top + lobe], 0, power.size - 1)
         if power[top] < power[flanks].min():
             continue  # a null that is shallower than expected
-        if ratio[flanks].mean() - 1 > 0.25 * (ratio[top] - 1):
+        if ratio[flanks].mean() - 1 > _WIDEST * (ratio[top] - 1):
             continue  # wider than the filter: a feature of the spectrum
         inside = slice(max(top - lobe, 0), top + lobe + 1)
         excess = np.maximum(power - background, 0)[inside]
