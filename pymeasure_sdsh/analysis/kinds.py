@@ -19,6 +19,7 @@ _BY_PRODUCT = re.compile(r"(?:^|[\s_])(?:i|q|x|y|r|amplitude|magnitude)$", re.I)
 _SCOPE_RATE = 1e6  # S/s: beside a phase or a frequency, so fast a signal is the beat itself
 _GLANCE = 1 << 16
 _LEAST_COUNTED = 1e5  # a level beyond a 16-bit code or any detector's volts
+_LEAST_STEADY = 10.0  # times their scatter: a counter's readings stay far from zero
 _LEAST_CORRELATION = 0.2  # the noises of two idle channels share less
 _LEAST_WANDER = 30.0  # of a walk's whole range to its single step; that of white noise is 6
 
@@ -171,8 +172,8 @@ def _varies(channel: Channel) -> bool:
 
 def _is_counted(values: np.ndarray) -> bool:
     """Whether they scatter about a high level. A phase that is as high runs on steadily."""
-    steps = np.diff(values)
-    return bool(abs(values.mean()) > max(_LEAST_COUNTED, 10 * values.std()) and abs(steps.mean()) < steps.std())
+    steps, least = np.diff(values), max(_LEAST_COUNTED, _LEAST_STEADY * values.std())
+    return bool(abs(values.mean()) > least and abs(steps.mean()) < steps.std())
 
 
 def _move_together(rows: list[np.ndarray]) -> bool:

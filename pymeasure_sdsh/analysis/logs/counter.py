@@ -19,6 +19,7 @@ _SLOPES = np.linspace(-3, 0, 13)  # of S_ν against f: from steeper than a rando
 _WHITE_SHARES = (0, *np.geomspace(0.25, 256, 11))  # white noise beside that power law, against it at Nyquist
 _FILTERED_EVIDENCE = 5.0  # in log likelihood, by which a log without folding must fit better
 _FITTED_FROM = 1 / 16  # of the rate: three octaves fix the slope
+_TOO_FEW_BINS = 16  # in those octaves, to fix it
 _RISING = 0.5  # a steeper rise is phase noise, which may go on far beyond Nyquist or not at all
 _FOLDING_ERROR = 0.5  # relative, with no dead time: the interval then reaches from no folding to twice as much
 _TONE = 20.0  # noise never lifts a bin so far above the smooth spectrum
@@ -37,7 +38,7 @@ def less_folding(bins: Bins, rate: float, gate: float) -> Bins | None:
     """
     clean = bins[~disturbed(bins.frequency, strong_tones(bins))]
     top = clean.between(_FITTED_FROM * rate, rate)
-    if len(top) < _POINTS / 4:
+    if len(top) <= _TOO_FEW_BINS:
         return None
     top = top.merged(log_labels(top.frequency, 10))
     if np.polyfit(np.log(top.frequency), np.log(top.psd), 1, w=top.weight**0.5)[0] > _RISING:

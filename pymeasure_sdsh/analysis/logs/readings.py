@@ -13,9 +13,11 @@ from pymeasure_sdsh.records import Channel
 _BLOCK = 1 << 18
 _OVERFLOW = 1e30  # SCPI instruments write 9.9e37 or 9.91e37 for a reading that failed
 _WRAPS = ((1, 0.5), (2, 0.95), (4, 0.95))  # turns at which phasemeters wrap, and the share that a log then spans
+_ROUNDED = 1.001  # times its range: a wrapped phase that was written with few digits may span so much
 _MOST_STEP_SCATTER = 0.6  # rad: a step of half a turn is then five standard deviations
 _NEIGHBOURS = 2048  # readings whose scatter a jump is judged by
-_JUMP_RATIO = 6.0  # to the size that nine in ten bends stay below: ten standard deviations
+_USUAL_BENDS = 0.9  # the share of the bends that sets their usual size, so that jumps do not raise it
+_JUMP_RATIO = 6.0  # to that size: ten standard deviations
 
 
 @dataclass
@@ -104,7 +106,7 @@ def _wrap(span: float, largest_step: float) -> float | None:
     """A wrapped phase stays within its range, and leaps across more than half of it."""
     for turns, share in _WRAPS:
         period = 2 * np.pi * turns
-        if share * period < span <= 1.001 * period and largest_step > period / 2:
+        if share * period < span <= _ROUNDED * period and largest_step > period / 2:
             return period
     return None
 
@@ -114,5 +116,5 @@ def _jumps(bends: np.ndarray) -> np.ndarray:
     spoilt = []
     for part in np.array_split(np.abs(bends), max(bends.size // _NEIGHBOURS, 1)):
         sizes = part[part > 0]  # a log with few digits often does not change at all
-        spoilt.append(part > _JUMP_RATIO * (np.quantile(sizes, 0.9) if sizes.size else np.inf))
+        spoilt.append(part > _JUMP_RATIO * (np.quantile(sizes, _USUAL_BENDS) if sizes.size else np.inf))
     return np.concatenate(spoilt)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from pymeasure_sdsh.analysis.bins import log_labels
 from pymeasure_sdsh.analysis.result import Spectrum, Spur
 
 DENSITY = "rad**2/Hz"
-BOUND_SHARE = 0.25
+_BOUND_SHARE = 0.25
 """A mean is an upper bound if this share of its rows are. One row at a pole should not decide it."""
 _TAIL = 0.025
 _ERROR_CORRELATION = 0.25
@@ -45,6 +46,11 @@ class Bands:
         self.noise, self.low, self.high, self.model = (
             values.m_as(DENSITY) for values in (spectrum.phase_noise, spectrum.low, spectrum.high, spectrum.model)
         )
+        self.upper_bound, self.bridged = spectrum.upper_bound, spectrum.bridged
+        self.unbridged = self.bridged & ~np.isfinite(self.model)
+        """True at a pole where no model bridges it."""
+        self.measured = np.isfinite(self.noise) & (self.noise > 0) & ~self.unbridged
+        """False for the rows that say nothing of the laser."""
         # Where the averages are unknown, all of the interval counts as shared.
         self.variance = np.nan_to_num(1 / spectrum.averages)
         self._covariance = self.variance * np.nan_to_num(spectrum.correlation, nan=0.5)
@@ -74,6 +80,10 @@ class Bands:
         edges = (parts[0] ** 2 * covariance[0] + parts[-1] ** 2 * covariance[-1]) / 2
         return Mean(value, float(low), float(high), float(1 / variance), float(edges / variance))
 
+    def split(self, rows: np.ndarray, per_decade: int) -> list[np.ndarray]:
+        """The `rows`, by the logarithmic band that they lie in."""
+        return np.split(rows, np.flatnonzero(np.diff(log_labels(self.frequency[rows], per_decade))) + 1)
+
     def spur_rows(self, spur: Spur) -> np.ndarray:
         """True for each row that holds some of the tone."""
         size, offset = self.frequency.size, spur.frequency.m_as("Hz")
@@ -92,6 +102,10 @@ class Bands:
         marks[first : last + 1] = True
         return marks
 
+    def is_bound(self, rows: np.ndarray) -> bool:
+        """Whether the mean of the `rows` is only an upper bound."""
+        return bool(self.upper_bound[rows].mean() >= _BOUND_SHARE)
+
     def reaches(self, offset: float) -> bool:
         """Whether the offset lies in the spectrum. The first and the last row extend half-way to the next one out."""
         f = self.frequency
@@ -106,9 +120,3 @@ def scatter(variance: np.ndarray, tail: float = _TAIL) -> tuple[np.ndarray, np.n
 
 def _together(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
     return np.sqrt(own**2 + shared**2 + 2 * _ERROR_CORRELATION * own * shared)
-
-
-def measured_rows(spectrum: Spectrum) -> np.ndarray:
-    """False for the rows that say nothing of the laser: those at a pole, where no model bridges them."""
-    known = np.isfinite(spectrum.phase_noise.magnitude) & (spectrum.phase_noise.magnitude > 0)
-    return known & ~(spectrum.bridged & ~np.isfinite(spectrum.model.magnitude))

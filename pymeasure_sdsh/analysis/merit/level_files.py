@@ -24,6 +24,8 @@ _HEAD = 1 << 17
 _LONGEST_LINE = 2000
 _MOST_CORNERS = 100
 """Nobody types a line of more, and every analyser's trace has more points."""
+_WIDENING = 3
+"""A spectrum's last steps are over so many times its first. Those of a record or a trace are even."""
 _SEPARATORS = (";", "\t", "|", cells.WHITESPACE, ",")
 _COMMENT = re.compile(r'[\s"]*(?:[#%!]|//)')
 _CELL = re.compile(
@@ -76,7 +78,7 @@ def seems_levels(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             data = file.read(_HEAD)
-        lines = cells.normalise(encoding.decode(data)).splitlines() if encoding.is_text(data[:4096]) else []
+        lines = cells.split_lines(data) if encoding.is_text(data[:4096]) else []
         header, rows = _table([line[:_LONGEST_LINE] for line in (lines[:-1] if len(data) == _HEAD else lines)])
         if density_units("\n".join([*header, *(cell.unit for cell in rows[0])])):
             return True
@@ -84,8 +86,9 @@ def seems_levels(path: Path) -> bool:
         steps = np.diff(_numbers(offsets, cells.decimal_marks([[cell.number for cell in offsets]])[0]))
     except (OSError, InputError):
         return False
-    early, late = (np.median(part) for part in (steps[: steps.size // 4 + 1], steps[-(steps.size // 4 + 1) :]))
-    return bool(steps.min() >= 0 and late > 3 * early > 0)
+    quarter = steps.size // 4 + 1
+    early, late = np.median(steps[:quarter]), np.median(steps[-quarter:])
+    return bool(steps.min() >= 0 and late > _WIDENING * early > 0)
 
 
 def _lines(path: Path) -> list[str]:
@@ -100,7 +103,7 @@ def _lines(path: Path) -> list[str]:
         raise InputError(
             "it is not a text file. If it is a record, analyse it first. Save a table as two columns of a CSV file."
         )
-    lines = cells.normalise(encoding.decode(data)).splitlines()
+    lines = cells.split_lines(data)
     if any(len(line) > _LONGEST_LINE for line in lines if not _COMMENT.match(line)):
         raise InputError(f"a line is longer than {_LONGEST_LINE} characters. Give each offset a row of its own.")
     return lines
@@ -112,7 +115,7 @@ def _table(lines: list[str]) -> tuple[list[str], list[list[_Cell]]]:
     rows: list[list[_Cell]] = []
     suspect = None
     for number, line in enumerate(lines, 1):
-        if not line.strip(' \t,;"'):
+        if cells.is_blank(line):
             continue
         comment = _COMMENT.match(line)
         if not comment and (row := _row(line)):

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import log_labels
-from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands, measured_rows, scatter
+from pymeasure_sdsh.analysis.merit.bands import DENSITY, Bands, scatter
 from pymeasure_sdsh.analysis.merit.codes import Code
 from pymeasure_sdsh.analysis.merit.levels import Levels
 from pymeasure_sdsh.analysis.result import LimitCheck, Spectrum, Spur
@@ -19,6 +18,8 @@ _LEAST_AVERAGES = 30
 """In a band. With fewer, scatter alone would often lift a laser that is 3 dB below the line over it."""
 _FALSE_ALARM = 1e-6
 """The chance that scatter alone makes one row fail by itself. A spectrum has a thousand rows."""
+_WIDEST_HOLE = 2.001
+"""The ratio of two neighbouring offsets. A spectrum's first two bins are an octave apart, and have no hole."""
 
 
 def read_limit(path: str | PathLike[str]) -> Levels:
@@ -52,8 +53,7 @@ def check_limit(spectrum: Spectrum, spurs: Sequence[Spur], line: Levels) -> Limi
     """
     bands = Bands(spectrum)
     f, (start, end) = bands.frequency, line.frequency[[0, -1]]
-    inside = (f >= start) & (f <= end)
-    judged = inside & measured_rows(spectrum)
+    judged = (f >= start) & (f <= end) & bands.measured
     for spur in spurs:
         if spur.origin != "laser":
             judged &= ~bands.spur_rows(spur)
@@ -72,7 +72,7 @@ def check_limit(spectrum: Spectrum, spurs: Sequence[Spur], line: Levels) -> Limi
 
     if not rows.size:
         return outcome("undecided", f"Nothing of the laser was measured along the line, {_span(start, end)}.")
-    offset, ratio, low, bound = _comparisons(spectrum, bands, rows, 1 / level_at(line, f))
+    offset, ratio, low, bound = _comparisons(bands, rows, 1 / level_at(line, f))
     failing = (low > 1) & (bound == 0)
     worst = np.argmax(np.where(failing, ratio, 0) if failing.any() else ratio)
     distance, where = f"{abs(10 * np.log10(ratio[worst])):.1f} dB", si(offset[worst], "Hz", 3)
@@ -89,17 +89,16 @@ def check_limit(spectrum: Spectrum, spurs: Sequence[Spur], line: Levels) -> Limi
     return outcome("undecided" if gaps or ratio[worst] > 1 else "pass", reason, ratio[worst], offset[worst])
 
 
-def _comparisons(spectrum: Spectrum, bands: Bands, rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _comparisons(bands: Bands, rows: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """For each band and each peak: its offset, its ratio to the line, the low end of that, and 1 if it is a bound."""
     f, found = bands.frequency, []
     for group in _groups(bands, rows, scale):
         mean = bands.mean(group, scale[group])
-        bound = spectrum.upper_bound[group].mean() >= BOUND_SHARE
-        found.append((np.exp(np.log(f[group]).mean()), mean.value, mean.low, bound))
+        found.append((np.exp(np.log(f[group]).mean()), mean.value, mean.low, bands.is_bound(group)))
     allowance = scatter(bands.variance, _FALSE_ALARM)[0] - scatter(bands.variance)[0]
     least = bands.low * np.exp(-allowance) * scale
     found += [
-        (f[row], bands.noise[row] * scale[row], least[row], spectrum.upper_bound[row]) for row in rows[least[rows] > 1]
+        (f[row], bands.noise[row] * scale[row], least[row], bands.upper_bound[row]) for row in rows[least[rows] > 1]
     ]
     return np.array(found, float).T
 
@@ -111,7 +110,7 @@ def _groups(bands: Bands, rows: np.ndarray, scale: np.ndarray) -> list[np.ndarra
         return bands.mean(group, scale[group]).averages < _LEAST_AVERAGES
 
     groups: list[np.ndarray] = []
-    for group in np.split(rows, np.flatnonzero(np.diff(log_labels(bands.frequency[rows], _BANDS_PER_DECADE))) + 1):
+    for group in bands.split(rows, _BANDS_PER_DECADE):
         groups.append(np.concatenate([groups.pop(), group]) if groups and too_few(groups[-1]) else group)
     if len(groups) > 1 and too_few(groups[-1]):
         groups[-2:] = [np.concatenate(groups[-2:])]
@@ -122,7 +121,7 @@ def _gaps(bands: Bands, rows: np.ndarray, start: float, end: float) -> list[tupl
     """The line's offsets beyond the spectrum's ends, and those in a hole of more than an octave."""
     f = bands.frequency[rows]
     edges = np.concatenate([[start], f, [end]])
-    missing = edges[1:] > 2.001 * edges[:-1]
+    missing = edges[1:] > _WIDEST_HOLE * edges[:-1]
     missing[0] |= not bands.reaches(start)
     missing[-1] |= not bands.reaches(end)
     return list(zip(edges[:-1][missing], edges[1:][missing], strict=True))

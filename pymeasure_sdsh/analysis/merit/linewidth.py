@@ -12,6 +12,10 @@ from pymeasure_sdsh.units import Quantity, quantity
 
 _BETA = 8 * np.log(2) / np.pi**2  # the β line is S_ν = _BETA · f
 _WIDE_CELL = 0.05  # cycles across a cell, beyond which a sine's value at its centre is no longer its mean
+_INCOHERENT = 10.0  # where the coherence has fallen to exp(−10), longer lags add nothing to the line
+_RESOLVED = 1.2  # over the observation time: a narrower line has the width that this time gives it
+_ROUNDING = 1e-9  # relative: a time or a band that is asked for may be the spectrum's own, but for its last digit
+_LAGS, _PADDED = 2048, 1 << 15  # the points of the coherence, and of its transform
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ def beta_linewidth(noise: Noise, time: float) -> np.ndarray:
 
 
 def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
-    """The FWHM of the line shape for each observation time. NaN where the time is too short to resolve the line.
+    """The FWHM of the line shape in Hz for each observation time in s. NaN where that is too short to resolve it.
 
     Noise below 1 / time counts as drift and is left out, but for its `white` part: a Lorentzian keeps its width.
     """
@@ -81,15 +85,15 @@ def line_widths(noise: Noise, times: np.ndarray, white: float) -> np.ndarray:
         level = min(white, np.interp(1 / time, noise.frequency[cells], noise.power[cells] / noise.width[cells]))
         slow = 2 * np.pi * level * lags * (special.sici(2 * angle)[0] - np.sin(angle) ** 2 / angle)
         decay = np.maximum(kernel @ noise.between(1 / time) + slow, 1e-300)
-        end = min(time, lags[np.argmax(decay > 10)] if decay.max() > 10 else np.inf)
-        lag = np.linspace(0, end, 2048)
+        end = min(time, lags[np.argmax(decay > _INCOHERENT)] if decay.max() > _INCOHERENT else np.inf)
+        lag = np.linspace(0, end, _LAGS)
         coherence = np.exp(-np.exp(np.interp(np.log(lag[1:]), np.log(lags), np.log(decay), left=-50)))
-        shape = fft.rfft(np.concatenate([[0.5], coherence]), 1 << 15).real
+        shape = fft.rfft(np.concatenate([[0.5], coherence]), _PADDED).real
         half = shape.max() / 2
         last = np.flatnonzero(shape >= half)[-1]
         if last + 1 < shape.size:
-            width = 2 * (last + (shape[last] - half) / (shape[last] - shape[last + 1])) / (lag[1] * (1 << 15))
-            widths[index] = width if 1.2 / time < width < top else np.nan
+            width = 2 * (last + (shape[last] - half) / (shape[last] - shape[last + 1])) / (lag[1] * _PADDED)
+            widths[index] = width if _RESOLVED / time < width < top else np.nan
     return widths
 
 
@@ -103,7 +107,7 @@ def linewidths(
     white = 0.0 if plateau.deviation is None else plateau.level
     asked = np.append(times, min(time, longest))
     beta, fwhm = np.array([beta_linewidth(noise, each) for each in asked]), line_widths(noise, asked, white)
-    possible = time <= longest * (1 + 1e-9)
+    possible = time <= longest * (1 + _ROUNDING)
     low, high = np.quantile(np.nan_to_num(beta_linewidth(draws, asked[-1])), [0.16, 0.84])
     return Linewidth(
         intrinsic=_hertz(np.pi * plateau.level),
@@ -132,8 +136,9 @@ def with_upper_bounds(widths: Linewidth, noise: Noise, bench: Noise, plateau: Pl
 
 
 def stability(noise: Noise, asked: tuple[float, float] | None, band: tuple[float, float]) -> Stability:
+    """The rms phase over the offsets `asked` in Hz, or else over the spectrum's `band`, and the Allan deviation."""
     low, high = asked or band
-    covered = low >= band[0] * (1 - 1e-9) and high <= band[1] * (1 + 1e-9)
+    covered = low >= band[0] * (1 - _ROUNDING) and high <= band[1] * (1 + _ROUNDING)
     phase = float(np.sqrt(noise.between(low, high) @ noise.frequency**-2.0))
     # Averaging times whose filter lies well inside the spectrum.
     times = 10 ** (np.arange(np.ceil(4 * np.log10(3 / band[1])), np.floor(4 * np.log10(0.1 / band[0])) + 1) / 4)

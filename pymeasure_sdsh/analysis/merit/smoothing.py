@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE, log_labels
-from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands
+from pymeasure_sdsh.analysis.bins import ROWS_PER_DECADE
+from pymeasure_sdsh.analysis.merit.bands import DENSITY, Bands
 from pymeasure_sdsh.analysis.result import NoiseTerm, Result, Spectrum
 from pymeasure_sdsh.errors import InputError
 from pymeasure_sdsh.units import Quantity, quantity
@@ -26,7 +26,7 @@ def smoothed(result: Result, rows_per_decade: int) -> Result:
         return result
     old, bands = result.spectrum, Bands(result.spectrum)
     f = bands.frequency
-    groups = np.split(np.arange(f.size), np.flatnonzero(np.diff(log_labels(f, rows_per_decade))) + 1)
+    groups = bands.split(np.arange(f.size), rows_per_decade)
     if len(groups) < 2:  # one row would be no spectrum
         groups = np.array_split(groups[0], 2)
 
@@ -39,7 +39,6 @@ def smoothed(result: Result, rows_per_decade: int) -> Result:
         return quantity(mean(values.m_as(DENSITY) * f**2) / centres**2, DENSITY)
 
     means = [bands.mean(rows, (f[rows] / centre) ** 2) for rows, centre in zip(groups, centres, strict=True)]
-    unbridged = old.bridged & ~np.isfinite(bands.model)
     spectrum = Spectrum(
         frequency=quantity(centres, "Hz"),
         phase_noise=density(old.phase_noise),
@@ -49,9 +48,9 @@ def smoothed(result: Result, rows_per_decade: int) -> Result:
         inverse=density(old.inverse),
         inverse_minus_floor=density(old.inverse_minus_floor),
         floor=quantity(mean(old.floor.m_as(DENSITY)), DENSITY),
-        bridged=(mean(old.bridged) > 0.5) | (mean(unbridged) > 0),  # one of INV's spikes spoils the whole row
+        bridged=(mean(old.bridged) > 0.5) | (mean(bands.unbridged) > 0),  # one of INV's spikes spoils the whole row
         system_floor=density(old.system_floor),
-        upper_bound=mean(old.upper_bound) >= BOUND_SHARE,
+        upper_bound=np.array([bands.is_bound(rows) for rows in groups]),
         averages=np.array([each.averages for each in means]),
         correlation=np.array([each.correlation for each in means]),
     )

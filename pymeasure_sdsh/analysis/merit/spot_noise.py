@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.merit.bands import BOUND_SHARE, DENSITY, Bands, Mean, measured_rows
+from pymeasure_sdsh.analysis.merit.bands import DENSITY, Bands, Mean
 from pymeasure_sdsh.analysis.result import Spectrum, SpotNoise, Spur
 from pymeasure_sdsh.units import quantity
 
@@ -24,15 +24,15 @@ def spot_noise(spectrum: Spectrum, spurs: Sequence[Spur] = (), offsets: Iterable
     decades = filter(bands.reaches, (10.0**power for power in range(math.floor(first), math.ceil(last) + 1)))
     asked = {float(f"{offset:.12g}") for offset in offsets}  # 0.1 MHz is not quite 1e5 Hz
     tones = np.array([bands.spur_rows(spur) for spur in spurs], bool).reshape(len(spurs), bands.frequency.size)
-    spots = {offset: _spot(spectrum, bands, tones, offset) for offset in sorted({*decades, *asked})}
+    spots = {offset: _spot(bands, tones, offset) for offset in sorted({*decades, *asked})}
     return tuple(spot for offset, spot in spots.items() if offset in asked or spot.phase_noise is not None)
 
 
-def _spot(spectrum: Spectrum, bands: Bands, tones: np.ndarray, offset: float) -> SpotNoise:
+def _spot(bands: Bands, tones: np.ndarray, offset: float) -> SpotNoise:
     """`tones` marks the rows of each spur."""
     f = bands.frequency
     distance = np.abs(np.log2(f / offset))
-    clean = measured_rows(spectrum) & ~tones.any(axis=0)
+    clean = bands.measured & ~tones.any(axis=0)
     for octaves in _OCTAVES:
         inside = distance <= octaves / 2
         rows = np.flatnonzero(inside & clean)
@@ -56,8 +56,8 @@ def _spot(spectrum: Spectrum, bands: Bands, tones: np.ndarray, offset: float) ->
         phase_noise=quantity(value, DENSITY),
         low=quantity(float(low), DENSITY),
         high=quantity(float(high), DENSITY),
-        upper_bound=spoilt or bool(spectrum.upper_bound[rows].mean() >= BOUND_SHARE),
-        bridged=float(spectrum.bridged[rows].mean()),
+        upper_bound=spoilt or bands.is_bound(rows),
+        bridged=float(bands.bridged[rows].mean()),
         spurs_left_out=0 if spoilt else int(tones[:, inside].any(axis=1).sum()),
     )
 

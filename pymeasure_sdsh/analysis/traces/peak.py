@@ -131,11 +131,8 @@ def _half_power(frequency: np.ndarray, power: np.ndarray, top: int, noise: float
     """The centre and the full width at half height. A broad, noisy line is smoothed first."""
     around = np.abs(np.arange(power.size) - top)
     high = np.count_nonzero((power > _FOOT * power[top]) & (around < power.size / 4))
-    if (
-        noise > _NOISY
-        and high > _BROAD_POINTS
-        and np.median(power[around < _BROAD_POINTS]) > _BROAD_SHOULDER * power[top]
-    ):
+    broad = high > _BROAD_POINTS and np.median(power[around < _BROAD_POINTS]) > _BROAD_SHOULDER * power[top]
+    if broad and noise > _NOISY:
         power = ndimage.gaussian_filter1d(power, high / 20)
         top = int(np.argmax(np.where(around < high, power, 0)))
     level, edges = np.log(power / power[top] * 2), []
