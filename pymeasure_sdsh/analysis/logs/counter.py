@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymeasure_sdsh.analysis.bins import Bins, log_labels
+from pymeasure_sdsh.analysis.bins import Bins
 from pymeasure_sdsh.analysis.fitting import likelihood
 from pymeasure_sdsh.analysis.fitting.model import Dataset, FloorPrior
-from pymeasure_sdsh.analysis.fitting.spurs import disturbed, strong_tones
+from pymeasure_sdsh.analysis.fitting.spurs import strong_tones, without_tones
 
 GAPLESS = 0.98
 """A gate that fills this share of the time leaves no dead time to speak of."""
@@ -36,11 +36,11 @@ def less_folding(bins: Bins, rate: float, gate: float) -> Bins | None:
 
     The power law, with white noise, that fits the last three octaves is taken to go on. None where it rises.
     """
-    clean = bins[~disturbed(bins.frequency, strong_tones(bins))]
+    clean = without_tones(bins, strong_tones(bins))
     top = clean.between(_FITTED_FROM * rate, rate)
     if len(top) <= _TOO_FEW_BINS:
         return None
-    top = top.merged(log_labels(top.frequency, 10))
+    top = top.bands(10)
     if np.polyfit(np.log(top.frequency), np.log(top.psd), 1, w=top.weight**0.5)[0] > _RISING:
         return None
     grid, laser, images = _continued(top, rate, gate)

@@ -44,7 +44,7 @@ def fringes_by_delay(spectra: list[FittedSpectrum], top: float) -> tuple[Fringes
 
 
 def _fringes(fitted: FittedSpectrum, top: float) -> Fringes:
-    dataset, bins = fitted.fit.datasets[0], fitted.measured.bins
+    dataset, bins = fitted.dataset, fitted.measured.bins
     shown = bins.between(0, max(3 * top, 3 / dataset.delay) if dataset.delay else np.inf)
     shown = shown.cells(dataset.delay, 200, _POINTS / max(shown.frequency[-1] * dataset.delay, _POINTS / 24))
     # One figure for a floor that is not flat: its level where it limits the result.
