@@ -123,6 +123,12 @@ def test_a_weak_tone_near_the_carrier_is_no_bump():
     assert spur.phase_rms.m_as("rad") == pytest.approx(0.045 / np.sqrt(2), rel=0.2)
 
 
+def test_a_bump_of_two_rbws_is_not_simply_listed_as_a_spur():
+    points = trace(lambda f: 200 + 4000 * bump(f, 4.4e5, 4.5), None, 4e6, 4e4, points=101, count=150)
+    result = analyze(record(*points, rbw_hz=4e4, averaging="power"), delay="none")
+    assert result.warning_codes == ("trace-wide-spur",)
+
+
 def test_a_narrow_span_adds_low_offsets_and_the_carrier_that_a_wide_one_missed():
     wide = record(*small(planar, 2.5e-6, 4e6, 3e3, count=30, shift=0.3), rbw_hz=3e3, averaging="power")
     assert "trace-carrier-missed" in analyze(wide).warning_codes

@@ -7,7 +7,7 @@ import numpy as np
 from pymeasure_sdsh.analysis.measured import MeasuredSpectrum
 from pymeasure_sdsh.analysis.traces.codes import Code
 from pymeasure_sdsh.analysis.traces.equivalent import averaging_error, may_miss_carrier, wander_loss
-from pymeasure_sdsh.analysis.traces.interpretation import Interpretation
+from pymeasure_sdsh.analysis.traces.interpretation import Interpretation, spurs_above
 from pymeasure_sdsh.analysis.traces.peak import scatter
 from pymeasure_sdsh.analysis.traces.points import means_by
 from pymeasure_sdsh.analysis.traces.spans import FEWEST_POINTS, Source
@@ -105,6 +105,18 @@ def of_residuals(found: Interpretation, index: int) -> Iterator[Notice]:
                 Code.MISFIT,
             )
             return
+
+
+def of_spurs(found: Interpretation, index: int, spectrum: MeasuredSpectrum | None) -> Iterator[Notice]:
+    """Whether the spurs that are listed in the `spectrum` of span `index` are as narrow as tones."""
+    wide = [abs(spur.offset) for spur in spurs_above(found.fit, index, found.points[index])[0] if spur.is_wide]
+    for tone in spectrum.known.tones if spectrum and spectrum.known else ():
+        if tone.power and any(abs(offset - tone.frequency) < tone.resolution for offset in wide):
+            yield Notice(
+                f"The spur at {si(tone.frequency, 'Hz', 3)} is wider than a steady tone would be, so it may be the tip "
+                "of a narrow bump of noise. Take a trace with a narrower RBW to tell.",
+                Code.WIDE_SPUR,
+            )
 
 
 def undetermined(found: Interpretation) -> AnalysisError:

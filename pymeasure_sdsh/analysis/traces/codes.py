@@ -18,4 +18,5 @@ class Code(StrEnum):
     CARRIER_MISSED = "trace-carrier-missed"
     RBW_WRONG = "trace-rbw-wrong"
     MISFIT = "trace-misfit"
+    WIDE_SPUR = "trace-wide-spur"
     UNUSED = "trace-unused"

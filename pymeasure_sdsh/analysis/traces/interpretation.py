@@ -14,7 +14,7 @@ from pymeasure_sdsh.analysis.traces.floor import with_other_floors
 from pymeasure_sdsh.analysis.traces.lineshape import Own
 from pymeasure_sdsh.analysis.traces.points import Points
 from pymeasure_sdsh.analysis.traces.spans import Span
-from pymeasure_sdsh.analysis.traces.spurs import disturbed, find_spurs, paired
+from pymeasure_sdsh.analysis.traces.spurs import Spur, disturbed, find_spurs, paired
 from pymeasure_sdsh.errors import AnalysisError
 from pymeasure_sdsh.progress import Progress
 from pymeasure_sdsh.records.trace import Averaging
@@ -112,6 +112,13 @@ def without_spurs(fit: Fit, index: int, spurs: np.ndarray) -> np.ndarray:
     return np.where(spurs, bare + np.interp(offset, offset[~spurs], (total - bare)[~spurs]).clip(0), total)
 
 
+def spurs_above(fit: Fit, index: int, points: Points) -> tuple[list[Spur], np.ndarray]:
+    """The spurs of span `index`, and the power that its points would show without them."""
+    # A spur is steady, so that no averaging makes it read low.
+    expected = without_spurs(fit, index, points.spurs) * points.span.power / points.power
+    return find_spurs(points.span, fit.offsets(index), expected), expected
+
+
 def _weighed(fit: Fit, points: list[Points]) -> list[Points]:
     alone = all(each.span.source.skips for each in points)
     return [each.weighed(shape, alone) for each, shape in zip(points, fit.shapes, strict=True)]
@@ -122,9 +129,7 @@ def _with_spurs(fit: Fit, points: list[Points]) -> tuple[Fit, list[Points], list
     marked, listed, modelled = [], [], dict[float, float]()
     for index, (each, shape) in enumerate(zip(points, fit.shapes, strict=True)):
         span, offset = each.span, fit.offsets(index)
-        # A spur is steady, so that no averaging makes it read low.
-        expected = without_spurs(fit, index, each.spurs) * span.power / each.power
-        spurs = find_spurs(span, offset, expected)
+        spurs, expected = spurs_above(fit, index, each)
         centre = np.abs(offset) < 2 * span.resolution
         carrier = float((shape.total - shape.floor)[centre].sum() * span.step)
         pairs = paired(span, offset, span.power - expected, spurs)

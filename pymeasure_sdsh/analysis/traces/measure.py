@@ -64,8 +64,9 @@ def measure_traces(
         raise checks.undetermined(found)
     fits = tuple(trace_fit(source, found, each_span) for source in sources)
     warnings += checks.of_fit(found, spectra)
-    for index, span in enumerate(spans):
-        warnings += [named(warning, span.source.record) for warning in checks.of_residuals(found, index)]
+    for index, (span, spectrum) in enumerate(zip(spans, each_span, strict=True)):
+        own = (*checks.of_residuals(found, index), *checks.of_spurs(found, index, spectrum))
+        warnings += [named(warning, span.source.record) for warning in own]
     warnings += [checks.unused(source) for source, fit in zip(sources, fits, strict=True) if fit.band is None]
     if (pickup := max(np.exp(found.fit.own(index)[Own.PICKUP]) for index in range(len(spans)))) > _LEAST_PICKUP:
         notes.append(f"A steady tone at the line's centre, {10 * np.log10(pickup):.0f} dBc, was left out as pick-up.")

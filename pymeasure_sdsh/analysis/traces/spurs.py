@@ -1,6 +1,6 @@
 """Spurs in a trace: lines of the filter's width. One on both sides is a tone in the phase."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, special
@@ -12,6 +12,7 @@ _LOBE = 1.5  # resolutions on either side hold a spur's power
 _FLANK = 8  # resolutions on either side show what lies under it
 _SKIRT = 0.05  # a spur disturbs the points that it raises by this share
 _WIDEST = 0.25  # of its height: no filter passes so much at the ends of the lobe
+_SHOULDER = 0.25  # of its height: a resolution from its top, a tone is lower than this on at least one side
 _PARTNER = 0.4  # the weaker sideband of a phase tone has at least this share of the stronger's power
 
 
@@ -23,6 +24,8 @@ class Spur:
     """Its power times Hz."""
     skirt: float
     """The distance in Hz within which it disturbs the points."""
+    is_wide: bool
+    """Whether it is wider than a tone would be, and may be the tip of a bump."""
 
 
 def find_spurs(span: Span, offset: np.ndarray, expected: np.ndarray | None = None) -> list[Spur]:
@@ -30,6 +33,7 @@ def find_spurs(span: Span, offset: np.ndarray, expected: np.ndarray | None = Non
     power = span.power
     resolution = max(span.resolution, min(span.source.peak.width, 3 * span.resolution))
     lobe, flank = (int(np.ceil(reach * resolution / span.step)) for reach in (_LOBE, _FLANK))
+    shoulder = round(resolution / span.step)
     ratio = power if expected is None else power / expected
     level = ndimage.median_filter(ratio, 2 * min(flank, power.size // 4) + 1, mode="mirror")
     background = level if expected is None else expected * np.maximum(level, 1)
@@ -55,7 +59,10 @@ def find_spurs(span: Span, offset: np.ndarray, expected: np.ndarray | None = Non
         distance = np.arange(1, 10 * _FLANK) / 2
         raised = distance[span.filter.response(distance) * ratio[top] > _SKIRT].max(initial=0)
         skirt = (max(raised, _LOBE) + 0.5) * resolution
-        spurs.append(Spur(float(excess @ offset[inside] / excess.sum()), float(excess.sum() * span.step), skirt))
+        shoulders = np.clip([top - shoulder, top + shoulder], 0, power.size - 1)
+        is_wide = ratio[shoulders].min() - 1 > _SHOULDER * (ratio[top] - 1)
+        centre, area = excess @ offset[inside] / excess.sum(), excess.sum() * span.step
+        spurs.append(Spur(float(centre), float(area), skirt, bool(is_wide)))
     return spurs
 
 
@@ -82,5 +89,5 @@ def paired(span: Span, offset: np.ndarray, excess: np.ndarray, spurs: list[Spur]
         mirrored = offset[0] < -spur.offset < offset[-1]
         both = not mirrored or other > _PARTNER * own
         area = (spur.area + other) / 2 if both and mirrored and other > 0 else spur.area
-        found.append((Spur(abs(spur.offset), area, spur.skirt), both))
+        found.append((replace(spur, offset=abs(spur.offset), area=area), both))
     return found
