@@ -32,10 +32,8 @@ _FLOOR_ERROR = 3.0  # of log S_ε, which leaves its level to the nulls
 _RIPPLE_SIGMAS, _DIP_SIGMAS = 5, 7  # so that noise suggests few delays
 _MOST_RIPPLES, _MOST_DIPS = 6, 3  # each costs several fits
 _RIPPLE_BINS = 30  # a band of fewer cannot show a period
-_DIP_AVERAGES, _DIP_DEPTH = (
-    3,
-    0.03,
-)  # the logarithm of fewer has a long lower tail; a shallower dip (0.13 dB) is no null
+_DIP_AVERAGES = 3  # the logarithm of fewer has a long lower tail
+_DIP_DEPTH = 0.03  # 0.13 dB: a shallower dip is no null
 
 Guess = tuple[float, float]
 """A delay in s, and the number of fringes that it is good for."""
