@@ -145,8 +145,7 @@ class Demodulator(BasebandSource):
     def batches(self) -> Iterator[range]:
         """The blocks of one segment, in tasks."""
         count = -(-self.outputs // (self._kept - 2 * self._kept // _MARGIN))
-        block = self._size * self._factor
-        size = max(self._batch // (ROWS * block), 1) * ROWS if block <= BATCH else 1
+        size = max(self._batch // (self._size * self._factor), ROWS if self._size * self._factor <= BATCH else 1)
         # The last task takes the remainder, so that each is long enough to be screened and corrected by itself.
         starts = range(0, max(count - size // 2, 1), size)
         return (range(first, count if first == starts[-1] else first + size) for first in starts)
