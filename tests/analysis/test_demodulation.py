@@ -7,7 +7,7 @@ from pymeasure_sdsh import Record
 from pymeasure_sdsh.analysis import demodulate
 from pymeasure_sdsh.analysis.beats import decimation
 from pymeasure_sdsh.analysis.beats.narrowband import NarrowDemodulator
-from pymeasure_sdsh.analysis.beats.phase import angle, polynomial_angle, unwrap
+from pymeasure_sdsh.analysis.beats.phase import angle, rational_angle, unwrap
 from pymeasure_sdsh.analysis.beats.streaming import stretches
 from pymeasure_sdsh.analysis.beats.survey import survey
 from pymeasure_sdsh.analysis.beats.welch import Cascade, Welch
@@ -57,7 +57,7 @@ def test_the_narrow_demodulator_is_flat_and_leaves_no_image(carrier, band):
     assert np.sqrt(2 * power[~near.any(axis=0) & (f > 1e3) & (f < band)].max()) < 1e-5
 
 
-@pytest.mark.parametrize("function", [angle, polynomial_angle])
+@pytest.mark.parametrize("function", [angle, rational_angle])
 def test_angle_and_unwrap_match_numpy(function):
     rng = np.random.default_rng(0)
     walk = np.cumsum(rng.normal(0, 0.4, 20_000))
@@ -65,6 +65,12 @@ def test_angle_and_unwrap_match_numpy(function):
     out = function(values, np.abs(values))
     assert np.abs(np.angle(np.exp(1j * (out - walk)))).max() < 1e-6
     assert np.ptp(unwrap(out) - walk) < 3e-5
+
+
+@pytest.mark.parametrize("function", [angle, rational_angle])
+def test_angle_has_numpys_range_on_the_axes_and_between_them(function):
+    values = np.array([1, 1 + 1j, 1j, -1 + 1j, -1, complex(-1, -0.0), -1 - 1j, -1j, 1 - 1j], np.complex64)
+    assert function(values, np.abs(values)) == pytest.approx(np.angle(values), abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [4, 16, 101])

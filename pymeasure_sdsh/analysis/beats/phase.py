@@ -3,13 +3,8 @@
 import numpy as np
 from numpy.lib.introspect import opt_func_info
 
-# 2 atan(t) / t as a polynomial in t², for |t| ≤ 1, to the precision of float32.
-_ARCTANGENT = (
-    np.polynomial.Chebyshev.interpolate(lambda u: 2 * np.arctan(u**0.5) / u**0.5, 8, domain=[0, 1])
-    .convert(kind=np.polynomial.Polynomial)
-    .coef[::-1]
-    .astype(np.float32)
-)
+# 2 atan(t) / t = c + a₁ / (t² + b₁) + a₂ / (t² + b₂): the minimax fit for |t| ≤ 1, within 0.5 µrad and exact at t = 1.
+_C, _A1, _B1, _A2, _B2 = np.array([0.47292947, 0.78915435, 1.30716586, 4.16577780, 4.51158623], np.float32)
 _VECTORISED = any(
     target["current"].startswith(("AVX512", "X86_V4"))
     for target in opt_func_info("^arctan2$", "float32").get("arctan2", {}).values()
@@ -19,31 +14,28 @@ _SIGN = np.uint32(1 << 31)
 
 
 def angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
-    """`np.angle`, up to whole turns."""
+    """`np.angle` in rad, of complex64 `values` whose `magnitude` is known."""
     if not _VECTORISED:
-        return polynomial_angle(values, magnitude)
+        return rational_angle(values, magnitude)
     return np.arctan2(values.imag.copy(), values.real.copy())  # the copies cost less than strided reading does
 
 
-def polynomial_angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
+def rational_angle(values: np.ndarray, magnitude: np.ndarray) -> np.ndarray:
     """NumPy vectorises `arctan2` only on processors with AVX-512. On the others, this is faster."""
-    real = np.ascontiguousarray(values.real)
-    tangent = np.abs(real)
+    imaginary = values.imag.copy()
+    tangent = np.abs(imaginary)
     tangent += magnitude
     tangent += np.float32(1e-30)
-    np.divide(values.imag, tangent, out=tangent)  # of half the angle from the nearer end of the real axis
+    np.divide(values.real, tangent, out=tangent)  # of half the angle from the nearer end of the imaginary axis
     square = tangent * tangent
-    out = square * _ARCTANGENT[0]
-    for coefficient in _ARCTANGENT[1:-1]:
-        out += coefficient
-        out *= square
-    out += _ARCTANGENT[-1]
+    out = _A1 / (square + _B1)
+    square += _B2
+    out += np.divide(_A2, square, out=square)
+    out += _C
     out *= tangent
-    # In the left half-plane the angle is π less this one; a turn too many is left to the unwrapping.
-    out -= np.float32(np.pi / 2)
+    np.subtract(np.float32(np.pi / 2), out, out=out)
     bits = out.view(np.uint32)
-    bits ^= real.view(np.uint32) & _SIGN
-    out += np.float32(np.pi / 2)
+    bits ^= imaginary.view(np.uint32) & _SIGN  # quicker than `np.copysign`
     return out
 
 
