@@ -58,7 +58,7 @@ def test_it_equals_a_direct_transcription(subtract_floor):
     labels = np.floor(200 * np.log10(f))
     expected = [np.mean((pse * f**2)[labels == np.floor(200 * np.log10(row))]) / row**2 for row in rows]
     assert ours.spectrum.phase_noise.m_as(DENSITY) == pytest.approx(expected, rel=2e-3, abs=0)
-    assert rows[0] == f[0] and rows[-1] == pytest.approx(last, rel=0.012)
+    assert rows[0] == pytest.approx(f[0], rel=1e-12) and rows[-1] == pytest.approx(last, rel=0.012)
 
 
 def test_the_poles_are_bridged_and_the_intervals_cover():
