@@ -44,8 +44,7 @@ class Welch:
         time = np.linspace(-1, 1, length)
         trends = np.stack([window, window * time, window * time**2])
         self._trends = np.linalg.inv(np.linalg.cholesky(trends @ trends.T)) @ trends  # orthonormal
-        self._window = window
-        self._exact = (window, self._trends)  # a stream may change from float32 to float64 and back
+        self._windows = {window.dtype: window, np.dtype(np.float32): window.astype(np.float32)}
         self._pending: list[np.ndarray] = []
         self.end()
 
@@ -66,13 +65,11 @@ class Welch:
 
     def _consume(self, multiple: int) -> None:
         values = np.concatenate(self._pending, axis=1)
-        if self._window.dtype != values.dtype:
-            self._window, self._trends = (exact.astype(values.dtype) for exact in self._exact)
         segments = np.lib.stride_tricks.sliding_window_view(values, self._length, axis=1)[:, :: self._hop]
         segments = segments[:, : segments.shape[1] // multiple * multiple]
         group = max(CACHED // (ROWS * self._length * len(values)), 1) * ROWS
         for first in range(0, segments.shape[1], group):
-            self._accumulate(segments[:, first : first + group] * self._window)
+            self._accumulate(self._transform(segments[:, first : first + group]))
         self._pending = [values[:, segments.shape[1] * self._hop :].copy()]
 
     @property
@@ -91,28 +88,31 @@ class Welch:
 
     @cached_property
     def _trend_bins(self) -> np.ndarray:
-        return fft.rfft(self._exact[1])[:, :_TREND_BINS].astype(np.complex64)
+        return fft.rfft(self._trends)[:, :_TREND_BINS].astype(np.complex64)
 
-    def _accumulate(self, segments: np.ndarray) -> None:
-        trends = segments @ self._trends.T
-        clean = np.isfinite(trends).all(axis=(0, 2))
+    def _transform(self, segments: np.ndarray) -> np.ndarray:
+        """The bins of each segment, windowed and without its parabola."""
+        segments = segments * self._windows[segments.dtype]
+        if segments.dtype != np.float32:
+            return fft.rfft(segments - segments @ self._trends.T @ self._trends, overwrite_x=True)
+        # So small a trend reaches only the lowest bins. It is cheaper to find it there, by Parseval's theorem.
+        bins = fft.rfft(segments, overwrite_x=True)
+        products = bins[..., :_TREND_BINS] @ self._trend_bins.conj().T
+        trends = (2 * products - bins[..., :1] * self._trend_bins[:, 0]).real / self._length
+        bins[..., :_TREND_BINS] -= trends @ self._trend_bins
+        return bins
+
+    def _accumulate(self, bins: np.ndarray) -> None:
+        clean = np.isfinite(bins[..., 0]).all(axis=0)
         starts = self._position + self._hop * np.arange(clean.size)
         slices = np.minimum((starts + self._length // 2) * SLICES // self._total, SLICES - 1)[clean]
         history = np.concatenate([self._recent, clean])
         self._pairs += [clean.sum(), (clean & history[1:-1]).sum(), (clean & history[:-2]).sum()]
         self._recent, self._position = history[-2:], self._position + self._hop * clean.size
         self.offered += clean.size
-        if not clean.all():
-            segments, trends = segments[:, clean], trends[:, clean]
         if not slices.size:
             return
-        if segments.dtype == np.float32:
-            # So small a trend reaches only the lowest bins, and is cheaper to take off there.
-            bins = fft.rfft(segments, overwrite_x=True)
-            bins[..., :_TREND_BINS] -= trends @ self._trend_bins
-        else:
-            bins = fft.rfft(segments - trends @ self._trends, overwrite_x=True)
-        bins = bins[..., : self.frequency.size]
+        bins = bins[:, slice(None) if clean.all() else clean, : self.frequency.size]
         power = np.abs(bins)
         power *= power
         total = power.sum(axis=1)
