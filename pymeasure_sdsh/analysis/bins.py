@@ -10,6 +10,7 @@ ROWS_PER_DECADE = 200
 Z_95 = 1.96
 """The standard deviations on either side of a 95 % interval."""
 _GAP = 1.5  # bins whose centres lie so many widths apart have a missing one between them
+_SAME_OFFSET = 1e-12  # relative: merging rounds an offset by less, and neighbouring bins lie much further apart
 
 
 @dataclass(frozen=True)
@@ -114,8 +115,15 @@ def gain(frequency: np.ndarray, delay: np.ndarray | float, contrast: np.ndarray 
 
 
 def by_frequency(tables: list[np.ndarray]) -> np.ndarray:
-    """Tables whose first row holds offsets, joined into one in which those rise."""
+    """Tables whose first row holds offsets, joined into one in which those rise.
+
+    Bins at one offset keep their tables' order. If rounding chose it, it would choose the regression's samples too.
+    """
     table = np.concatenate(tables, axis=1)
+    order = np.argsort(table[0])
+    offsets = table[0, order]
+    is_new = np.diff(offsets, prepend=0) > _SAME_OFFSET * offsets
+    table[0, order] = np.maximum.accumulate(np.where(is_new, offsets, 0))
     return table[:, np.argsort(table[0], kind="stable")]
 
 

@@ -37,6 +37,16 @@ def test_a_second_delay_reveals_a_resonance_on_a_pole(method):
     assert not warned(result, "disagree")
 
 
+@pytest.mark.parametrize("method", ["krr-pse", "krr-pse-paper", "gp-pse"])
+def test_rounding_does_not_change_the_spectrum_of_two_delays(method):
+    first = Beat(lambda f: 300 + 30 * peak(f, 8e5, 30))
+    records = [first.volts(), first.but(delay=1.9e-6, seed=2).volts()]
+    one, *others = (first.analyze([gain * volts for volts in records], method=method) for gain in (1, 1.1, 1.3, 1.7))
+    for other in others:
+        assert other.spectrum.phase_noise.m == pytest.approx(one.spectrum.phase_noise.m, rel=1e-3, abs=0)
+        assert other.spectrum.model.m == pytest.approx(one.spectrum.model.m, rel=1e-3, abs=0, nan_ok=True)
+
+
 def test_fibre_noise_shows_as_a_disagreement():
     long = Beat(lambda f: 300 + 1e7 / f, delay=11e-6, seed=2)
     assert warned(long.analyze([Beat().volts(), long.volts()], method="inv"), "disagree", "Fibre noise")
